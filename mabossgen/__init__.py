@@ -1,0 +1,1 @@
+"""A compiler for stochastic Boolean models written in MaBoSS's language."""

@@ -1,0 +1,48 @@
+"""The one family of exceptions, and the places in users' files that they point to."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Location(NamedTuple):
+    """A place in a file or in a command-line expression. Lines and columns count from 1."""
+
+    source: str
+    line: int
+    column: int
+
+    def __str__(self) -> str:
+        return f"{self.source}:{self.line}:{self.column}"
+
+
+class MabossgenError(Exception):
+    """Anything that mabossgen refuses or fails to do. The message is meant for the user."""
+
+    def __init__(self, message: str, location: Location | None = None) -> None:
+        super().__init__(f"{location}: {message}" if location else message)
+        self.location = location
+
+
+class ModelError(MabossgenError):
+    """A model, its settings or an argument is wrong."""
+
+
+class BuildError(MabossgenError):
+    """The generated C could not be built, stored or loaded."""
+
+
+class SimulationError(MabossgenError):
+    """A run met a bad rate, ran out of memory or lost a worker."""
+
+
+class OutputError(MabossgenError):
+    """A file could not be written."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """Return "; did you mean X?" for the known name nearest to `name`, or nothing."""
+    import difflib
+
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1)
+    return f"; did you mean {by_folded[nearest[0]]}?" if nearest else ""

@@ -1,0 +1,1 @@
+"""Immutable data: expressions, networks and settings."""

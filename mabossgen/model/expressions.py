@@ -1,0 +1,138 @@
+"""The expression language as immutable trees.
+
+Every value is a double, and any value other than zero (NaN too) is true. Chains of one operator
+are held flat, so that a tree's depth stays within `limits.MAX_NESTING` and can be recursed on.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from mabossgen.errors import Location
+
+LogicalOperator: TypeAlias = Literal["&", "|", "^"]
+ArithmeticOperator: TypeAlias = Literal["+", "-", "*", "/"]
+ComparisonOperator: TypeAlias = Literal["<", ">", "<=", ">=", "==", "!="]
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True, slots=True)
+class Reference:
+    """A name, with the place where it was written."""
+
+    name: str
+    location: Location | None = field(default=None, compare=False, repr=False)
+
+
+class NodeRef(Reference):
+    """A node's state, 0 or 1."""
+
+    __slots__ = ()
+
+
+class Variable(Reference):
+    """`$name`; `name` is held without the sign."""
+
+    __slots__ = ()
+
+
+class Alias(Reference):
+    """`@name`: another attribute of the same node."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Not:
+    operand: "Expression"
+
+
+@dataclass(frozen=True, slots=True)
+class Logical:
+    """Two or more operands joined by one operator. The result is 0 or 1."""
+
+    operator: LogicalOperator
+    operands: tuple["Expression", ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Arithmetic:
+    """A sum or a product, from left to right; `operators[i]` stands after `operands[i]`.
+
+    The operators of one chain are all `+ -` or all `* /`. `-x` is held as `0 - x`, as in MaBoSS.
+    """
+
+    operators: tuple[ArithmeticOperator, ...]
+    operands: tuple["Expression", ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    operator: ComparisonOperator
+    left: "Expression"
+    right: "Expression"
+
+
+@dataclass(frozen=True, slots=True)
+class Conditional:
+    """`c1 ? v1 : c2 ? v2 : otherwise`, as (condition, value) branches."""
+
+    branches: tuple[tuple["Expression", "Expression"], ...]
+    otherwise: "Expression"
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """`log(x)`, `log(x, base)`, `exp(x)` or `exp(x, base)`, which is base to the power x."""
+
+    function: Literal["log", "exp"]
+    arguments: tuple["Expression", ...]
+
+
+Expression: TypeAlias = (
+    Number
+    | NodeRef
+    | Variable
+    | Alias
+    | Not
+    | Logical
+    | Arithmetic
+    | Comparison
+    | Conditional
+    | Call
+)
+
+ZERO = Number(0.0)
+ONE = Number(1.0)
+
+
+def children(expression: Expression) -> tuple[Expression, ...]:
+    """The direct operands, in the order in which they are written."""
+    match expression:
+        case Not():
+            return (expression.operand,)
+        case Logical() | Arithmetic():
+            return expression.operands
+        case Comparison():
+            return (expression.left, expression.right)
+        case Conditional():
+            parts = [part for branch in expression.branches for part in branch]
+            return (*parts, expression.otherwise)
+        case Call():
+            return expression.arguments
+    return ()
+
+
+def references(expression: Expression) -> Iterator[NodeRef | Variable | Alias]:
+    """Every name in the expression, in written order. Aliases are not followed."""
+    pending = [expression]
+    while pending:
+        current = pending.pop()
+        if isinstance(current, Reference):
+            yield current
+        else:
+            pending.extend(reversed(children(current)))

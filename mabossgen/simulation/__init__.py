@@ -1,0 +1,1 @@
+"""Running a compiled model in seeded blocks and merging their sums."""

@@ -1,0 +1,1 @@
+"""Work built on many runs or on the compiled rates: screens, sweeps, populations, exact."""
