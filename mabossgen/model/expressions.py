@@ -4,7 +4,7 @@ Every value is a double, and any value other than zero (NaN too) is true. Chains
 are held flat, so that a tree's depth stays within `limits.MAX_NESTING` and can be recursed on.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -113,6 +113,8 @@ ONE = Number(1.0)
 def children(expression: Expression) -> tuple[Expression, ...]:
     """The direct operands, in the order in which they are written."""
     match expression:
+        case Reference():
+            return ()
         case Not():
             return (expression.operand,)
         case Logical() | Arithmetic():
@@ -136,3 +138,27 @@ def references(expression: Expression) -> Iterator[NodeRef | Variable | Alias]:
             yield current
         else:
             pending.extend(reversed(children(current)))
+
+
+def substitute(
+    expression: Expression, replace: Callable[[NodeRef | Variable | Alias], Expression]
+) -> Expression:
+    """The same expression with `replace(name)` in place of each name."""
+    if isinstance(expression, Number):
+        return expression
+    if isinstance(expression, Reference):
+        return replace(expression)
+    parts = [substitute(child, replace) for child in children(expression)]
+    match expression:
+        case Not():
+            return Not(parts[0])
+        case Logical():
+            return Logical(expression.operator, tuple(parts))
+        case Arithmetic():
+            return Arithmetic(expression.operators, tuple(parts))
+        case Comparison():
+            return Comparison(expression.operator, *parts)
+        case Conditional():
+            return Conditional(tuple(zip(parts[:-1:2], parts[1::2], strict=True)), parts[-1])
+        case Call():
+            return Call(expression.function, tuple(parts))

@@ -1,8 +1,15 @@
 """Bounds on input, each far above real use, so that absurd input is refused quickly."""
 
 MAX_FILE_BYTES = 32 * 2**20
+# Operators, brackets and separators in one text, which is what parsing spends its time on.
+MAX_PUNCTUATION = 4_000_000
+# Brackets and prefix operators open at once, before chains are flattened.
+MAX_OPEN_BRACKETS = 100_000
 MAX_NODES = 50_000
+# Depth of an expression after chains are flattened, through aliases too.
 MAX_NESTING = 200
+# Operands and operations in all rates together, with every alias written out.
+MAX_EXPANDED_TERMS = 10_000_000
 MAX_WINDOWS = 1_000_000
 # Window sums are exact 64-bit integers in units of 2**-32 of a window.
 MAX_SAMPLES = 2_000_000_000

@@ -1,6 +1,6 @@
 """A network: its nodes, in MaBoSS's order, and their rules."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,6 +14,8 @@ from mabossgen.model.expressions import (
     Variable,
     references,
 )
+
+RULE_ATTRIBUTES = ("logic", "rate_up", "rate_down")
 
 _DEFAULT_UP = Conditional(((Alias("logic"), ONE),), ZERO)
 _DEFAULT_DOWN = Conditional(((Alias("logic"), ZERO),), ONE)
@@ -68,16 +70,24 @@ class Network:
     @cached_property
     def variables(self) -> Mapping[str, Location | None]:
         """The variables that some rate depends on, in order of first use, with that place."""
-        found: dict[str, Location | None] = {}
-        for node in self.nodes:
-            for rule in node.rules.values():
-                for reference in references(rule):
-                    if isinstance(reference, Variable):
-                        found.setdefault(reference.name, reference.location)
-        return found
+        return _variables_in(rule for node in self.nodes for rule in node.rules.values())
+
+    @cached_property
+    def written_variables(self) -> Mapping[str, Location | None]:
+        """The variables of every attribute, used or not. MaBoSS wants a value for each."""
+        return _variables_in(value for node in self.nodes for value in node.attributes.values())
 
     def index(self, name: str, location: Location | None = None) -> int:
         """The position of a node, or an error that offers the nearest name."""
         if name not in self.indices:
             raise ModelError(f"unknown node {name}{suggestion(str(name), self.names)}", location)
         return self.indices[name]
+
+
+def _variables_in(expressions: Iterable[Expression]) -> dict[str, Location | None]:
+    found: dict[str, Location | None] = {}
+    for expression in expressions:
+        for reference in references(expression):
+            if isinstance(reference, Variable):
+                found.setdefault(reference.name, reference.location)
+    return found

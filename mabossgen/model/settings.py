@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from mabossgen.model.network import Network
+
 # Far above the rounding of one division, far below any difference that a user means.
 _GRID_TOLERANCE = 1e-12
 
@@ -44,6 +46,9 @@ class Settings:
     schedules: Mapping[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
     # Nodes held on or off from time 0. A held node has a fixed initial state and no schedule.
     mutations: Mapping[str, bool] = field(default_factory=dict)
+
+    def outputs(self, network: Network) -> tuple[str, ...]:
+        return tuple(name for name in network.names if name not in self.internal)
 
     def in_ticks(self, time: float) -> float:
         """A time in windows, where 0.3 / 0.1 is 3 whatever binary rounding says."""

@@ -1,0 +1,174 @@
+"""Networks in MaBoSS's `.bnd` language, and in BoolNet's, which is a part of it."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from lark import Token
+
+from mabossgen.errors import Location, ModelError, suggestion
+from mabossgen.formats.diagnosis import Fault
+from mabossgen.formats.files import clean_text
+from mabossgen.formats.parsing import TRUTH_WORDS, ExpressionBuilder, locate, parse
+from mabossgen.formats.precedence import finished
+from mabossgen.formats.strings import unquote
+from mabossgen.model.expressions import Alias, Expression, NodeRef, Variable, references, substitute
+from mabossgen.model.network import Network, Node
+from mabossgen.model.validation import check_node_count, checked_network
+
+Redefinition: TypeAlias = Literal["refuse", "override", "augment"]
+
+
+class _Declaration(NamedTuple):
+    name: str
+    attributes: list[tuple[str, Expression | str]]
+    location: Location
+
+
+def parse_network(text: str, source: str, *, redefinition: Redefinition = "refuse") -> Network:
+    """Read a `.bnd` text; `source` names it in messages.
+
+    A second definition of a node is refused, replaces the first ("override"), or replaces only
+    the attributes that it sets ("augment").
+    """
+    return _assemble(text, source, redefinition, undefined_are_inputs=False)
+
+
+def parse_boolnet(text: str, source: str, *, redefinition: Redefinition = "refuse") -> Network:
+    """Read a `.bnet` text, in which a name without a rule is an input."""
+    rules = re.sub("#.*", "", clean_text(text))
+    return _assemble(rules, source, redefinition, undefined_are_inputs=True)
+
+
+class _NetworkBuilder(ExpressionBuilder):
+    def declared(self, parts: list[Any]) -> Any:
+        declarations, declaration = parts
+        # Refusing here spares parsing the rest; one more may be BoolNet's header.
+        check_node_count(len(declarations), declaration.location)
+        return self.appended(parts)
+
+    def block(self, parts: list[Any]) -> _Declaration:
+        name, attributes = parts
+        return _Declaration(name.value, attributes, locate(name))
+
+    def short_rule(self, parts: list[Any]) -> _Declaration:
+        name, rule = parts
+        return _Declaration(name.value, [("logic", finished(rule))], locate(name))
+
+    def attribute(self, parts: list[Any]) -> tuple[str, Expression | str]:
+        name, value = parts
+        return name.value, unquote(value) if isinstance(value, Token) else finished(value)
+
+
+def _assemble(
+    text: str, source: str, redefinition: Redefinition, *, undefined_are_inputs: bool
+) -> Network:
+    declarations = _without_header(parse("bnd", _NetworkBuilder, text, source, _hint))
+    defined = _definitions(declarations, redefinition)
+    nodes = []
+    constants = set()
+    for name, location in _first_mentions(declarations).items():
+        if name in defined:
+            nodes.append(defined[name])
+        elif name.lower() in TRUTH_WORDS:
+            constants.add(name)
+        elif undefined_are_inputs:
+            nodes.append(Node(name, location=location))
+        else:
+            mend = suggestion(name, defined) or f"; if it is an input, add: node {name} {{}}"
+            raise ModelError(f"node {name} is used but not defined{mend}", location)
+    network = checked_network(nodes, source)
+    return _with_constants(network, constants) if constants else network
+
+
+def _without_header(declarations: list[_Declaration]) -> list[_Declaration]:
+    """BoolNet's `targets, factors` reads as a rule, and is one if `factors` is a node."""
+    names = {declaration.name for declaration in declarations}
+
+    def is_header(declaration: _Declaration) -> bool:
+        match declaration.name.lower(), declaration.attributes:
+            case "targets" | "target", [("logic", NodeRef(name))] if name not in names:
+                return name.lower() in ("factors", "factor", "functions", "function")
+        return False
+
+    return [declaration for declaration in declarations if not is_header(declaration)]
+
+
+def _definitions(
+    declarations: Iterable[_Declaration], redefinition: Redefinition
+) -> dict[str, Node]:
+    values: dict[str, dict[str, Expression | str]] = {}
+    places: dict[str, Location] = {}
+    for name, attributes, location in declarations:
+        if name in places and redefinition == "refuse":
+            message = f"node {name} is defined twice, first on line {places[name].line}"
+            raise ModelError(message, location)
+        if name not in places or redefinition == "override":
+            values[name], places[name] = {}, location
+        values[name].update(attributes)
+    return {
+        name: Node(
+            name,
+            {key: value for key, value in held.items() if not isinstance(value, str)},
+            {key: value for key, value in held.items() if isinstance(value, str)},
+            places[name],
+        )
+        for name, held in values.items()
+    }
+
+
+def _first_mentions(declarations: Iterable[_Declaration]) -> dict[str, Location | None]:
+    """MaBoSS's node order: by first mention, where a node's own name counts after its body."""
+    mentions: dict[str, Location | None] = {}
+    for name, attributes, location in declarations:
+        new = [
+            reference
+            for _, value in attributes
+            if not isinstance(value, str)
+            for reference in references(value)
+            if reference.name not in mentions and isinstance(reference, NodeRef)
+        ]
+        # Flattening may have reordered the terms of a deep sum.
+        for reference in sorted(new, key=lambda reference: reference.location or location):
+            mentions.setdefault(reference.name, reference.location)
+        mentions.setdefault(name, location)
+    return mentions
+
+
+def _with_constants(network: Network, constants: set[str]) -> Network:
+    def value(reference: NodeRef | Variable | Alias) -> Expression:
+        if isinstance(reference, NodeRef) and reference.name in constants:
+            return TRUTH_WORDS[reference.name.lower()]
+        return reference
+
+    def rewritten(node: Node) -> Node:
+        attributes = {name: substitute(rule, value) for name, rule in node.attributes.items()}
+        return replace(node, attributes=attributes)
+
+    return Network(tuple(map(rewritten, network.nodes)))
+
+
+def _hint(fault: Fault) -> str | None:
+    line = (fault.before + fault.after).strip()
+    last = fault.accepted[-1] if fault.accepted else ""
+    outside_nodes = "_NODE" in fault.expected or "COMMA" in fault.expected
+    if re.match(r"(division|death)\s*\{", line) or (
+        last in ("division", "death") and fault.found == "{"
+    ):
+        return "division and death blocks are PopMaBoSS syntax, which is not supported"
+    if outside_nodes and re.match(
+        r"(?i)(\$\w+|\w+\.\w+|\[[\w, ]+\]\.\w+|time_tick|max_time|sample_count|\w+_\w+)\s*=", line
+    ):
+        return "this looks like a setting, which belongs in the .cfg; the model is the .bnd file"
+    if fault.found == "," and re.search(r"(?i),\s*(probabilities|0?\.[0-9]+|1)$", line):
+        return "BoolNet's probabilistic rules (a third column) are not supported"
+    if fault.after.startswith("[") and outside_nodes and fault.before.strip():
+        return "BoolNet's time delays, as in A[-2], are not supported"
+    if fault.after.startswith('"') and not fault.found:
+        return 'this text is never closed; add " at its end'
+    if fault.found.lower() == "node" and "RBRACE" in fault.expected:
+        return "the node before this one is never closed; add }"
+    if fault.found == "=" and "COMMA" in fault.expected and "COLON" in fault.expected:
+        return f"outside node braces a rule is written {last} : ..., not {last} = ..."
+    return None

@@ -1,0 +1,134 @@
+"""Settings in MaBoSS's `.cfg` language, and the `name=value` lists of the command line."""
+
+import re
+from typing import Any
+
+from lark import Token
+
+from mabossgen.errors import Location, ModelError
+from mabossgen.formats.diagnosis import Fault
+from mabossgen.formats.files import clean_text
+from mabossgen.formats.parsing import TRUTH_WORDS, ExpressionBuilder, locate, parse
+from mabossgen.formats.precedence import Draft, finished
+from mabossgen.model.evaluation import evaluate
+from mabossgen.model.expressions import Alias, Expression, NodeRef, Number, Variable
+from mabossgen.model.statements import (
+    SetJointInitial,
+    SetNodeAttribute,
+    SetOption,
+    SetSchedule,
+    SetVariable,
+    Statement,
+)
+from mabossgen.model.validation import check_nesting
+
+# Whole numbers of these lengths may not fit a double, and a seed must keep every digit.
+_LONG_INTEGER_DIGITS = range(16, 100)
+
+
+def parse_configuration(text: str, source: str) -> tuple[Statement, ...]:
+    """Read a `.cfg` text or a `-e` expression; `source` names it in messages."""
+    return tuple(parse("cfg", _ConfigurationBuilder, text, source, _hint))
+
+
+def parse_overrides(text: str, source: str) -> dict[str, float]:
+    """Read `a=1,$b=2` into values by variable name. A value is an expression without names."""
+    overrides = {}
+    for item in re.finditer(r"(?:[^,;(]|\([^()]*+\)|\()++", clean_text(text)):
+        if item[0].isspace():
+            continue
+        location = Location(source, 1, item.start() + 1)
+        pair = re.fullmatch(r"(?as)\s*\$?([A-Za-z_]\w*)\s*=(.*)", item[0])
+        if not pair:
+            mend = "; a decimal mark is a point" if item[0].strip().isdigit() else ""
+            raise ModelError(f"expected NAME=VALUE, but found {item[0]!r}{mend}", location)
+        try:
+            expression = parse("cfg", _ConfigurationBuilder, f"$v={pair[2]}", source, _hint)[0]
+            overrides[pair[1]] = evaluate(expression.value, _refuse_name)
+        except ModelError:
+            message = f"the value of ${pair[1]} must be a number, not {pair[2].strip()!r}"
+            raise ModelError(message, location) from None
+    return overrides
+
+
+def _refuse_name(reference: NodeRef | Variable | Alias) -> float:
+    raise ModelError(f"{reference.name} has no value")
+
+
+class _ConfigurationBuilder(ExpressionBuilder):
+    def name(self, parts: list[Token]) -> Draft:
+        return TRUTH_WORDS.get(parts[0].lower()) or super().name(parts)
+
+    def number(self, parts: list[Token]) -> Number:
+        if len(parts[0]) in _LONG_INTEGER_DIGITS and parts[0].isdigit():
+            return Number(int(parts[0]))
+        return super().number(parts)
+
+    def set_variable(self, parts: list[Any]) -> SetVariable:
+        name, value = parts
+        return SetVariable(name[1:], _checked(value, name), locate(name))
+
+    def set_option(self, parts: list[Any]) -> SetOption:
+        name, value = parts
+        return SetOption(name.value, _checked(value, name), locate(name))
+
+    def set_node_attribute(self, parts: list[Any]) -> SetNodeAttribute:
+        node, attribute, value = parts
+        return SetNodeAttribute(node.value, attribute.value, _checked(value, node), locate(node))
+
+    def set_schedule(self, parts: list[Any]) -> SetSchedule:
+        node, attribute, entries = parts
+        _require(attribute, "schedule", "time : probability pairs")
+        pairs = tuple((_checked(time, node), _checked(value, node)) for time, value in entries)
+        return SetSchedule(node.value, pairs, locate(node))
+
+    def set_joint_initial(self, parts: list[Any]) -> SetJointInitial:
+        nodes, attribute, rows = parts
+        _require(attribute, "istate", "weighted rows")
+        table = tuple(
+            (_checked(weight, attribute), tuple(_checked(state, attribute) for state in states))
+            for weight, states in rows
+        )
+        return SetJointInitial(tuple(node.value for node in nodes), table, locate(nodes[0]))
+
+    def entry(self, parts: list[Any]) -> list[Any]:
+        return parts
+
+    row = entry
+
+
+def _checked(draft: Draft, near: Token) -> Expression:
+    expression = finished(draft)
+    if not isinstance(expression, Number):
+        check_nesting(expression, locate(near))
+    return expression
+
+
+def _require(attribute: Token, name: str, form: str) -> None:
+    if attribute.lower() != name:
+        cause = "is PopMaBoSS syntax, which is not supported"
+        if not attribute.lower().startswith("pop_"):
+            cause = f"does not take {form}; .{name} does"
+        raise ModelError(f".{attribute} {cause}", locate(attribute))
+
+
+def _hint(fault: Fault) -> str | None:
+    line = (fault.before + fault.after).strip()
+    if "pop_istate" in line or (fault.after.startswith("{") and fault.before.endswith("[")):
+        return "pop_istate is PopMaBoSS syntax, which is not supported"
+    if "#cell" in line:
+        return None
+    if re.match(r"(?i)node\s+\w|\w+\s*[:,]\s*[!(a-z]|<\?xml|<sbml", line) and (
+        len(fault.before.split()) <= 1 and "OPERATOR" not in fault.expected
+    ):
+        return "this looks like a model, not like settings; give the .cfg file here"
+    if fault.found == "[" and (single := re.match(r"(?i)(\w+)\.istate\s*=", line)):
+        return f"weighted states need brackets round the node: [{single[1]}].istate = ..."
+    if (
+        "SEMICOLON" in fault.expected
+        and fault.found
+        and not fault.before.strip()
+        and fault.accepted
+    ):
+        return f"the statement that ends on line {fault.accepted[-1].end_line} lacks its ';'"
+    return None

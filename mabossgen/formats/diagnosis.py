@@ -1,0 +1,151 @@
+"""Syntax errors to messages that give the place, the cause and the likely mend."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import NamedTuple
+
+from lark import Token, UnexpectedInput, UnexpectedToken
+from lark.parsers.lalr_interactive_parser import InteractiveParser
+
+from mabossgen.errors import Location, ModelError
+
+_LONGEST_QUOTE = 40
+_PUNCTUATION = {
+    "RPAR": ")",
+    "RSQB": "]",
+    "LSQB": "[",
+    "LBRACE": "{",
+    "EQUAL": "=",
+    "COLON": ":",
+    "DOT": ".",
+    "COMMA": ",",
+    "SEMICOLON": ";",
+    "RBRACE": "}",
+}
+_WORDS = {"NAME": "a name", "VARIABLE": "a $variable", "_NODE": "'node'"}
+_LOOK_ALIKES = {
+    **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"),
+    **dict.fromkeys("\u2018\u2019\u201c\u201d\u201e'", '"'),
+    **dict.fromkeys("~\u00ac", "!"),
+    **dict.fromkeys("\u00d7\u00b7", "*"),
+    "\u2227": "&",
+    "\u2228": "|",
+}
+
+
+class Fault(NamedTuple):
+    """A syntax error's surroundings."""
+
+    text: str
+    # The line, up to the fault and from it on.
+    before: str
+    after: str
+    # The token that does not fit; empty at the end of the text, or if no token starts there.
+    found: str
+    # The last few tokens that did fit.
+    accepted: tuple[Token, ...]
+    expected: frozenset[str]
+
+
+def explain(
+    error: UnexpectedInput,
+    session: InteractiveParser,
+    text: str,
+    accepted: tuple[Token, ...],
+    source: str,
+    hint: Callable[[Fault], str | None],
+) -> ModelError:
+    found = error.token.value if isinstance(error, UnexpectedToken) else ""
+    at_end = isinstance(error, UnexpectedToken) and not found
+    last_end = (accepted[-1].end_pos or 0) if accepted else 0
+    position = last_end if at_end else error.pos_in_stream or 0
+    line_start = text.rfind("\n", 0, position) + 1
+    # Bounded, so that no pattern is slow on a line of megabytes.
+    before = text[max(line_start, position - 200) : position]
+    after = "" if at_end else text[position : position + 200].partition("\n")[0]
+    fault = Fault(text, before, after, found, accepted, _acceptable(session))
+    message = hint(fault) or _common_cause(fault) or _mismatch(fault)
+    line = text.count("\n", 0, position) + 1
+    return ModelError(message, Location(source, line, position - line_start + 1))
+
+
+def _acceptable(session: InteractiveParser) -> frozenset[str]:
+    """The terminals that could come next. An LALR state alone lists those of other contexts too."""
+    table = session.parser_state.parse_conf.states
+
+    def fits(terminal: str) -> bool:
+        stack = list(session.parser_state.state_stack)
+        while terminal in table[stack[-1]]:
+            action, rule = table[stack[-1]][terminal]
+            if action.name == "Shift":
+                return True
+            del stack[len(stack) - len(rule.expansion) :]
+            stack.append(table[stack[-1]][rule.origin.name][1])
+        return False
+
+    return frozenset(name for name in session.choices() if name.isupper() and fits(name))
+
+
+def _common_cause(fault: Fault) -> str | None:
+    before, after = fault.before, fault.after
+    if after.startswith("/*"):
+        return "this comment is never closed; add */"
+    if after.startswith("*/"):
+        return "this */ closes no comment; comments do not nest"
+    if after.startswith("#cell"):
+        return "#cell is PopMaBoSS syntax, which is not supported"
+    if after.startswith("#"):
+        return "a comment after other text starts with // or with '# '"
+    if comma := _decimal_comma(fault):
+        return f"{comma} has a decimal comma; write {comma.replace(',', '.')}"
+    start, rest = re.split(r"\W", before)[-1], re.split(r"\W", after)[0]
+    if re.match("[0-9]+[A-Za-z_]", start + rest) and rest and (rest + start).isascii():
+        return f"{start}{rest} is neither a number nor a name; a name cannot start with a digit"
+    if after and not fault.found:
+        return _stray_character(after[0])
+    if fault.found.lower() in ("and", "or", "xor", "not", "node") and "NAME" in fault.expected:
+        return f"{_mismatch(fault)}; {fault.found} is a keyword and cannot be a name"
+    if fault.found == "=" and "OPERATOR" in fault.expected and "SEMICOLON" not in fault.expected:
+        return f"{_mismatch(fault)}; a comparison is written =="
+    if fault.found == "*" and before.endswith("*"):
+        return "there is no ** operator; x to the power n is exp(n, x)"
+    return None
+
+
+def _decimal_comma(fault: Fault) -> str | None:
+    for number in re.finditer(r"(?<![\w.,])[0-9]+,[0-9]+(?![0-9,.])", fault.before + fault.after):
+        if number.start() <= len(fault.before) <= number.end() and "[" not in fault.before:
+            return number[0]
+    return None
+
+
+def _stray_character(character: str) -> str:
+    if character == "$":
+        return "a name must follow $, and start with a letter or _"
+    shown = repr(character)
+    if not character.isascii():
+        shown += f" ({unicodedata.name(character, 'unnamed').lower()})"
+    if character in _LOOK_ALIKES:
+        return f"unexpected character {shown}; write {_LOOK_ALIKES[character]}"
+    if character.isalnum() or character == ".":
+        return f"unexpected character {shown}; names hold only A to Z, a to z, digits and _"
+    return f"unexpected character {shown}"
+
+
+def _mismatch(fault: Fault) -> str:
+    expected = fault.expected
+    if "NUMBER" in expected:
+        wanted = ["a value"]
+    else:
+        wanted = [word for name, word in _WORDS.items() if name in expected]
+        wanted += [f"'{symbol}'" for name, symbol in _PUNCTUATION.items() if name in expected]
+        wanted += ["an operator"] if "OPERATOR" in expected else []
+    listed = " or ".join(filter(None, [", ".join(wanted[:-1]), *wanted[-1:]]))
+    place = f" after {_quoted(fault.accepted[-1])}" if fault.accepted else ""
+    found = _quoted(fault.found) if fault.found else "the end of the text"
+    return f"expected {listed}{place}, but found {found}"
+
+
+def _quoted(token: str) -> str:
+    return repr(token[:_LONGEST_QUOTE] + ("..." if len(token) > _LONGEST_QUOTE else ""))

@@ -1,0 +1,140 @@
+"""What the Lark readers share: running a grammar, and building its lists and expressions."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from lark import Lark, Token, UnexpectedInput
+
+from mabossgen.errors import Location, ModelError, suggestion
+from mabossgen.formats.diagnosis import Fault, explain
+from mabossgen.formats.files import clean_text
+from mabossgen.formats.precedence import Draft, chosen, finished, grouped, minus, negated
+from mabossgen.model.expressions import ONE, ZERO, Alias, Call, NodeRef, Number, Variable
+from mabossgen.model.limits import MAX_OPEN_BRACKETS, MAX_PUNCTUATION
+
+_Item = TypeVar("_Item")
+
+TRUTH_WORDS = {"true": ONE, "false": ZERO}
+_GRAMMARS = Path(__file__).parent / "grammars"
+_SYMBOLS = {"&&": "&", "and": "&", "||": "|", "or": "|", "xor": "^"}
+# An open `a ? b : (` holds five symbols on the parser's stack, the most of any construct.
+_MOST_PENDING_SYMBOLS = 5 * MAX_OPEN_BRACKETS
+
+# One parser serves every file and thread, so the name of the file being read lives here.
+_source: ContextVar[str] = ContextVar("source")
+
+
+def locate(token: Token) -> Location:
+    """Where a token of the text being parsed stands."""
+    return Location(_source.get(), token.line or 1, token.column or 1)
+
+
+class ExpressionBuilder:
+    """Lark calls the method named after each rule with the rule's parts, as it parses.
+
+    A reader's subclass adds the rules of its own grammar. It gets each expression as a `Draft`,
+    which `finished` turns into an `Expression`.
+    """
+
+    def empty(self, parts: list[Any]) -> list[Any]:
+        return []
+
+    def first(self, parts: list[_Item]) -> list[_Item]:
+        return [parts[0]]
+
+    def appended(self, parts: list[Any]) -> Any:
+        parts[0].append(parts[1])
+        return parts[0]
+
+    def unchanged(self, parts: list[_Item]) -> _Item:
+        return parts[0]
+
+    bracketed = unchanged
+
+    def longer_chain(self, parts: list[Any]) -> Any:
+        chain, operator, operand = parts
+        chain += (_SYMBOLS.get(operator.lower(), operator.value), operand)
+        return chain
+
+    def expression(self, parts: list[Any]) -> Any:
+        chain = parts[0]
+        return chain[0] if len(chain) == 1 else grouped(chain)
+
+    def conditional(self, parts: list[Any]) -> Draft:
+        return chosen(grouped(parts[0]), parts[1], parts[2])
+
+    def prefixed(self, parts: list[Any]) -> Any:
+        operator, operand = parts
+        if operator.type == "NOT":
+            return negated(operand)
+        return minus(operand) if operator.value == "-" else operand
+
+    def number(self, parts: list[Token]) -> Number:
+        text = parts[0].value
+        try:
+            return Number(float.fromhex(text) if text[1:2] in ("x", "X") else float(text))
+        except OverflowError:
+            return Number(math.inf)
+
+    def name(self, parts: list[Token]) -> Draft:
+        return NodeRef(parts[0].value, locate(parts[0]))
+
+    def variable(self, parts: list[Token]) -> Variable:
+        return Variable(parts[0][1:], locate(parts[0]))
+
+    def alias(self, parts: list[Token]) -> Alias:
+        return Alias(parts[0].value, locate(parts[0]))
+
+    def call(self, parts: list[Any]) -> Call:
+        name, arguments = parts
+        if name not in ("log", "exp"):
+            mend = suggestion(name, ("log", "exp")) or (
+                "; there are only log and exp, and MaBoSS's user-function libraries "
+                "are not supported"
+            )
+            raise ModelError(f"unknown function {name}{mend}", locate(name))
+        if len(arguments) > 2:
+            raise ModelError(f"{name} takes a value and at most a base", locate(name))
+        return Call(name.value, tuple(map(finished, arguments)))
+
+
+def parse(
+    grammar: str,
+    builder: type[ExpressionBuilder],
+    text: str,
+    source: str,
+    hint: Callable[[Fault], str | None],
+) -> Any:
+    """Return what `builder` makes of the `start` rule of `grammars/<grammar>.lark`.
+
+    `hint` names the cause of a syntax error that is particular to this grammar, if it knows one.
+    """
+    text = clean_text(text)
+    if len(text) > MAX_PUNCTUATION and sum(map(text.count, "&|^!+-*/<>=?(,;:")) > MAX_PUNCTUATION:
+        raise ModelError(f"{source} passes the limit of {MAX_PUNCTUATION:,} operators")
+    _source.set(source)
+    session = _parser(grammar, builder).parse_interactive(text)
+    state = session.parser_state
+    accepted: deque[Token] = deque(maxlen=3)
+    try:
+        for token in session.lexer_thread.lex(state):
+            state.feed_token(token)
+            accepted.append(token)
+            if len(state.state_stack) > _MOST_PENDING_SYMBOLS:
+                message = f"brackets are nested deeper than the limit of {MAX_OPEN_BRACKETS:,}"
+                raise ModelError(message, locate(token))
+        return state.feed_token(Token("$END", ""), is_end=True)
+    except UnexpectedInput as error:
+        raise explain(error, session, text, tuple(accepted), source, hint) from None
+
+
+@cache
+def _parser(grammar: str, builder: type[ExpressionBuilder]) -> Lark:
+    rules = [(_GRAMMARS / f"{name}.lark").read_text("utf-8") for name in ("expression", grammar)]
+    # The contextual lexer would compile a pattern for each parser state.
+    return Lark("\n".join(rules), parser="lalr", lexer="basic", transformer=builder())

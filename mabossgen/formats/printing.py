@@ -1,0 +1,92 @@
+"""Expressions and networks as text that MaBoSS reads too."""
+
+import math
+from collections.abc import Iterable
+
+from mabossgen.formats.precedence import CONDITIONAL, LEVELS, PREFIX, SUM, minus_operand
+from mabossgen.formats.strings import quote
+from mabossgen.model.expressions import (
+    Alias,
+    Arithmetic,
+    Call,
+    Comparison,
+    Conditional,
+    Expression,
+    Logical,
+    NodeRef,
+    Not,
+    Number,
+    Variable,
+)
+from mabossgen.model.network import Network, Node
+
+
+def format_number(value: float) -> str:
+    """The shortest text that reads back as the same double."""
+    if math.isnan(value):
+        return "(0 / 0)"
+    if math.isinf(value):
+        return "1e999" if value > 0 else "-1e999"
+    if value == 0 and math.copysign(1, value) < 0:
+        return "(-1 * 0)"  # -0 would mean 0 - 0, which has no sign
+    text = repr(float(value))
+    # MaBoSS may read a number without a point into 32 bits.
+    return text.removesuffix(".0") if abs(value) < 2**31 else text
+
+
+def format_expression(expression: Expression) -> str:
+    """One line, with the brackets that the meaning needs and those round mixed `&`, `|`, `^`."""
+    return _format(expression, CONDITIONAL)
+
+
+def format_network(network: Network) -> str:
+    return "\n".join(map(_format_node, network.nodes))
+
+
+def _format_node(node: Node) -> str:
+    lines = [f"  {name} = {quote(text)};\n" for name, text in node.texts.items()]
+    lines += [f"  {name} = {format_expression(rule)};\n" for name, rule in node.attributes.items()]
+    body = "\n" + "".join(lines) if lines else ""
+    return f"node {node.name} {{{body}}}\n"
+
+
+def _format(expression: Expression, loosest: int) -> str:
+    """The text of an expression, in brackets if it binds looser than the level `loosest`."""
+    parts: Iterable[str]
+    match expression:
+        case NodeRef():
+            return expression.name
+        case Number():
+            return format_number(expression.value)
+        case Variable():
+            return f"${expression.name}"
+        case Alias():
+            return f"@{expression.name}"
+        case Not():
+            return "!" + _format(expression.operand, PREFIX)
+        case Call():
+            parts = [_format(argument, CONDITIONAL) for argument in expression.arguments]
+            return f"{expression.function}({', '.join(parts)})"
+        case Logical():
+            level = LEVELS[expression.operator]
+            parts = [_format(operand, LEVELS["=="]) for operand in expression.operands]
+            text = f" {expression.operator} ".join(parts)
+        case Comparison():
+            level = LEVELS[expression.operator]
+            left, right = _format(expression.left, SUM), _format(expression.right, SUM)
+            text = f"{left} {expression.operator} {right}"
+        case Arithmetic():
+            operand = minus_operand(expression)
+            if isinstance(operand, NodeRef | Variable | Alias | Call):
+                return "-" + _format(operand, PREFIX)
+            level = LEVELS[expression.operators[0]]
+            parts = [_format(expression.operands[0], level)]
+            for symbol, operand in zip(expression.operators, expression.operands[1:], strict=True):
+                parts += (symbol, _format(operand, level + 1))
+            text = " ".join(parts)
+        case Conditional():
+            level, parts = CONDITIONAL, []
+            for condition, value in expression.branches:
+                parts += (_format(condition, level + 1), "?", _format(value, level + 1), ":")
+            text = " ".join([*parts, _format(expression.otherwise, level)])
+    return f"({text})" if level < loosest else text

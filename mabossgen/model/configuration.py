@@ -1,0 +1,223 @@
+"""From statements, applied in order, to checked `Settings`."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from types import MappingProxyType
+
+from mabossgen.errors import Location, ModelError, suggestion
+from mabossgen.model.evaluation import evaluate
+from mabossgen.model.expressions import Alias, Expression, NodeRef, Number, Variable, references
+from mabossgen.model.initial import InitialStates
+from mabossgen.model.network import Network
+from mabossgen.model.options import OPTIONS, OPTIONS_WITHOUT_EFFECT, Assigned, settings_from_options
+from mabossgen.model.settings import Settings
+from mabossgen.model.statements import (
+    SetJointInitial,
+    SetNodeAttribute,
+    SetOption,
+    SetSchedule,
+    SetVariable,
+    Statement,
+)
+
+__all__ = [
+    "SetJointInitial",
+    "SetNodeAttribute",
+    "SetOption",
+    "SetSchedule",
+    "SetVariable",
+    "Statement",
+    "resolve",
+]
+
+_NODE_ATTRIBUTES = ("istate", "is_internal", "refstate", "in_graph", "schedule")
+_MOST_NAMES_LISTED = 40
+
+
+def resolve(
+    network: Network,
+    statements: Iterable[Statement],
+    overrides: Mapping[str, float] = MappingProxyType({}),
+    mutations: Mapping[str, bool] = MappingProxyType({}),
+) -> Settings:
+    """Apply `statements` in order and check the outcome.
+
+    `overrides` beat every assignment of their variable, and the assignments that depend on it see
+    them. `mutations` hold nodes on or off, whatever their initial state and schedule.
+    """
+    resolution = _Resolution(network, overrides)
+    for statement in statements:
+        resolution.apply(statement)
+    return resolution.finish(mutations)
+
+
+class _Resolution:
+    def __init__(self, network: Network, overrides: Mapping[str, float]) -> None:
+        self.network = network
+        self.overrides = overrides
+        self.variables = {name: float(value) for name, value in overrides.items()}
+        # The variables that statements set or read, with the place where each got its value.
+        self.mentioned: dict[str, Location | None] = {}
+        self.options: dict[str, Assigned] = {}
+        self.initial = InitialStates()
+        self.internal: dict[str, bool] = {}
+        self.in_graph: dict[str, bool] = {}
+        self.reference: dict[str, bool] = {}
+        self.schedules: dict[str, dict[float, float]] = {}
+
+    def apply(self, statement: Statement) -> None:
+        match statement:
+            case SetVariable():
+                self._set_variable(statement)
+            case SetNodeAttribute():
+                self._set_node_attribute(statement)
+            case SetJointInitial():
+                self._set_joint_initial(statement)
+            case SetOption():
+                self._set_option(statement)
+            case SetSchedule():
+                self._set_schedule(statement)
+
+    def finish(self, mutations: Mapping[str, bool]) -> Settings:
+        self._check_overrides()
+        self._check_variables()
+        for node, state in mutations.items():
+            self.network.index(node)
+            self.initial.set_fixed(node, bool(state))
+            self.schedules.pop(node, None)
+        settings = settings_from_options(self.options)
+        return replace(
+            settings,
+            statdist_traj_count=min(settings.statdist_traj_count, settings.sample_count),
+            variables=self.variables,
+            initial=self.initial.groups(),
+            internal=frozenset(node for node, flag in self.internal.items() if flag),
+            in_graph=frozenset(node for node, flag in self.in_graph.items() if flag),
+            reference=self.reference,
+            schedules={
+                node: tuple(sorted(at.items())) for node, at in self.schedules.items() if at
+            },
+            mutations={node: bool(state) for node, state in mutations.items()},
+        )
+
+    def _value(self, expression: Expression) -> float:
+        return evaluate(expression, self._lookup)
+
+    def _lookup(self, reference: NodeRef | Variable | Alias) -> float:
+        name = reference.name
+        if not isinstance(reference, Variable):
+            mend = f"; did you mean ${name}?" if name in self.variables else ""
+            message = f"{name} has no value in settings, which take numbers and $variables{mend}"
+            raise ModelError(message, reference.location)
+        if name not in self.variables:
+            mend = _nearest_variable(name, self.variables)
+            raise ModelError(f"${name} is used before it is set{mend}", reference.location)
+        self.mentioned.setdefault(name, None)
+        return self.variables[name]
+
+    def _set_variable(self, statement: SetVariable) -> None:
+        if statement.name in self.overrides:
+            self.mentioned[statement.name] = None
+            for reference in references(statement.value):
+                self.mentioned.setdefault(reference.name, None)
+        else:
+            self.variables[statement.name] = self._value(statement.value)
+            self.mentioned[statement.name] = statement.location
+
+    def _set_option(self, statement: SetOption) -> None:
+        name = statement.name.lower()
+        if name not in OPTIONS and name not in OPTIONS_WITHOUT_EFFECT:
+            raise ModelError(self._unknown_option(statement.name), statement.location)
+        if name == "seed_pseudorandom" and isinstance(statement.value, Number):
+            value = statement.value.value
+        else:
+            value = self._value(statement.value)
+        if name in OPTIONS:
+            # Moved to the end, so that a clash of two options is blamed on the later one.
+            self.options.pop(name, None)
+            self.options[name] = Assigned(value, statement.location)
+
+    def _unknown_option(self, name: str) -> str:
+        if name.lower().startswith("pop_") or name.lower() in ("init_pop", "custom_pop_output"):
+            return f"{name} is a setting of PopMaBoSS, which is not supported"
+        if name in ("death", "division", "steps", "MaBoSS"):
+            return f"{name} belongs in a population file (.upp), not among the settings"
+        if name in self.network.variables:
+            mend = f"; did you mean ${name}?"
+        elif name in self.network.indices:
+            mend = f"; did you mean {name}.istate?"
+        else:
+            mend = suggestion(name, [*OPTIONS, *OPTIONS_WITHOUT_EFFECT])
+        return f"unknown setting {name}{mend}"
+
+    def _set_node_attribute(self, statement: SetNodeAttribute) -> None:
+        node, attribute, location = statement.node, statement.attribute.lower(), statement.location
+        self.network.index(node, location)
+        value = self._value(statement.value)
+        if math.isnan(value):
+            raise ModelError(f"{node}.{attribute} is not a number", location)
+        match attribute:
+            case "istate" if value < 0:
+                self.initial.set_random(node)
+            case "istate":
+                self.initial.set_fixed(node, value > 0)
+            case "is_internal":
+                self.internal[node] = bool(value)
+            case "in_graph":
+                self.in_graph[node] = bool(value)
+            case "refstate" if value < 0:
+                self.reference.pop(node, None)
+            case "refstate":
+                self.reference[node] = value > 0
+            case "schedule":
+                raise ModelError(f"{node}.schedule takes pairs of time : probability", location)
+            case _:
+                mend = suggestion(attribute, _NODE_ATTRIBUTES)
+                raise ModelError(f"unknown setting {node}.{statement.attribute}{mend}", location)
+
+    def _set_joint_initial(self, statement: SetJointInitial) -> None:
+        for node in statement.nodes:
+            self.network.index(node, statement.location)
+        rows = [(self._value(weight), [*map(self._value, row)]) for weight, row in statement.rows]
+        self.initial.set_joint(statement.nodes, rows, statement.location)
+
+    def _set_schedule(self, statement: SetSchedule) -> None:
+        node, location = statement.node, statement.location
+        self.network.index(node, location)
+        schedule = self.schedules.setdefault(node, {})
+        for entry in statement.entries:
+            time, probability = map(self._value, entry)
+            if not 0 <= time < math.inf:
+                message = f"times in {node}.schedule are finite and not negative, unlike {time:g}"
+                raise ModelError(message, location)
+            if not 0 <= probability <= 1:
+                message = f"probabilities in {node}.schedule are from 0 to 1, not {probability:g}"
+                raise ModelError(message, location)
+            schedule[time] = probability
+
+    def _check_overrides(self) -> None:
+        for name in self.overrides:
+            if name not in self.mentioned and name not in self.network.written_variables:
+                mend = _nearest_variable(name, [*self.network.variables, *self.mentioned])
+                raise ModelError(f"unknown variable ${name}{mend}")
+
+    def _check_variables(self) -> None:
+        needed = self.network.variables
+        if unset := [name for name in needed if name not in self.variables]:
+            listed = ", ".join(f"${name}" for name in unset[:_MOST_NAMES_LISTED])
+            if len(unset) > _MOST_NAMES_LISTED:
+                listed += f" and {len(unset) - _MOST_NAMES_LISTED} more"
+            mend = _nearest_variable(unset[0], self.variables.keys() - needed.keys())
+            raise ModelError(
+                f"no value is set for {listed}"
+                + (mend or f"; add a line such as ${unset[0]} = 1; to the .cfg"),
+                needed[unset[0]],
+            )
+        for name in needed:
+            if math.isnan(self.variables[name]):
+                raise ModelError(f"${name} is not a number", self.mentioned.get(name))
+
+
+def _nearest_variable(name: str, known: Iterable[str]) -> str:
+    return suggestion(str(name), known).replace("mean ", "mean $")

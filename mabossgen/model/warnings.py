@@ -1,0 +1,34 @@
+"""What is legal, and means the same as in MaBoSS, but is probably not what its author meant."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+from mabossgen.errors import Location, suggestion
+from mabossgen.model.network import RULE_ATTRIBUTES, Network, Node
+
+
+def network_warnings(network: Network) -> list[str]:
+    """One message for each attribute that looks like a rule and has no effect."""
+    return [
+        _placed(message, node.location)
+        for node in network.nodes
+        for message in _ignored_attributes(node)
+    ]
+
+
+def _ignored_attributes(node: Node) -> Iterator[str]:
+    for name in node.attributes:
+        if name not in RULE_ATTRIBUTES and name not in node.rules and (mend := _nearest_rule(name)):
+            yield f"attribute {name} of {node.name} is not used{mend}"
+    for name in node.texts:
+        if name in RULE_ATTRIBUTES:
+            yield f"{name} of {node.name} is a text and is not used; remove its quotes"
+
+
+@lru_cache(maxsize=256)
+def _nearest_rule(name: str) -> str:
+    return suggestion(name, RULE_ATTRIBUTES)
+
+
+def _placed(message: str, location: Location | None) -> str:
+    return f"{location}: {message}" if location else message

@@ -1,0 +1,128 @@
+"""What a run found, as plain arrays.
+
+A state is a row of 64-bit words, at least one: its i-th node is bit i % 64 of word i // 64. The
+nodes are the outputs, or all nodes for a *whole* state, in the network's order.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.uint32]
+States: TypeAlias = NDArray[np.uint64]
+
+_Value = TypeVar("_Value")
+
+
+def state_words(nodes: int) -> int:
+    return max(1, -(-nodes // 64))
+
+
+def pack_states(bits: NDArray[np.bool_]) -> States:
+    """Rows of one flag per node to states."""
+    packed = np.zeros((len(bits), 8 * state_words(bits.shape[1])), np.uint8)
+    packed[:, : -(-bits.shape[1] // 8)] = np.packbits(bits, axis=1, bitorder="little")
+    return packed.view("<u8")
+
+
+def unpack_states(states: States, nodes: int) -> NDArray[np.bool_]:
+    """States to rows of one flag per node."""
+    octets = np.ascontiguousarray(states, "<u8").view(np.uint8)
+    return np.unpackbits(octets, axis=1, count=nodes, bitorder="little").view(np.bool_)
+
+
+def state_order(states: States) -> NDArray[np.intp]:
+    """The indices that put states in their stable order: that of the numbers they spell."""
+    return np.lexsort(states.T)
+
+
+class Series(NamedTuple):
+    """Means and their standard errors, of one shape."""
+
+    mean: Floats
+    error: Floats
+
+
+class Distribution(NamedTuple):
+    """Distinct states of positive probability, in their stable order."""
+
+    states: States
+    probability: Floats
+    error: Floats
+
+
+class StateRuns(NamedTuple):
+    """The probabilities of output states over time, with equal neighbours held once.
+
+    Run i gives `states[state[i]]` its probability and error in windows `first[i]` to `stop[i] - 1`.
+    `states` are distinct, visited and in their stable order; runs are sorted by state, then window.
+    """
+
+    states: States
+    state: Indices
+    first: Indices
+    stop: Indices
+    probability: Floats
+    error: Floats
+
+
+class Graph(NamedTuple):
+    """Changes of the state of the `in_graph` nodes, and the mean stay in `source` before each."""
+
+    source: States
+    target: States
+    count: Floats
+    duration: Floats
+
+
+class Trace(NamedTuple):
+    """Consecutive trajectories. The j-th is rows `offsets[j]` to `offsets[j + 1] - 1`.
+
+    A row is a whole state, the time when it was left (`max_time` for the last), and its TH.
+    """
+
+    offsets: NDArray[np.intp]
+    states: States
+    left: Floats
+    transition_entropy: Floats
+
+
+class Deferred(Generic[_Value]):
+    """A value that is costly and often unwanted. Calling it, or pickling it, computes it once."""
+
+    def __init__(self, source: Callable[[], _Value] | _Value) -> None:
+        self._source = source
+
+    def __call__(self) -> _Value:
+        if callable(self._source):
+            self._source = self._source()
+        return self._source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Deferred, (self(),)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What was not recorded is None. An exact solution has no samples, and errors of zero."""
+
+    samples: int
+    seed: int
+    kernel: str  # "lanes", "scalar" or "exact"
+    steps: int = 0  # transitions made by all trajectories
+    # Over windows:
+    nodes: Series | None = None  # (windows, outputs)
+    hamming: Series | None = None  # (windows, reference nodes + 1)
+    transition_entropy: Series | None = None  # (windows,)
+    entropy: Floats | None = None  # (windows,)
+    states: Deferred[StateRuns] | None = None
+    last_window: Distribution | None = None
+    # At max_time:
+    final: Distribution | None = None
+    final_nodes: Series | None = None  # (outputs,)
+    fixed_points: Distribution | None = None  # whole states
+    graph: Graph | None = None

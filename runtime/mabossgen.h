@@ -1,0 +1,184 @@
+/* The interface of a model's shared library: population statistics of its trajectories.
+ *
+ *     mbg_setup setup = mbg_default_setup();     then set its variables and times
+ *     mbg_create(&setup, &run);
+ *     mbg_simulate(run);
+ *     mbg_node_series(run, mean, error);
+ *     mbg_destroy(run);
+ *
+ * The library has no mutable globals: different runs may be used on different threads.
+ *
+ * A state is an array of 64-bit words, at least one: its i-th node is bit i % 64 of word i / 64.
+ * Its nodes are the outputs, or all nodes for a whole state, in the network's order. */
+#ifndef MABOSSGEN_H
+#define MABOSSGEN_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define MBG_ABI_VERSION 1
+
+typedef enum {
+    MBG_OK = 0,
+    MBG_UNFINISHED, /* mbg_advance has more to do */
+    MBG_BAD_ARGUMENT,
+    MBG_BAD_RATE, /* a trajectory met a negative, infinite or NaN rate: see mbg_report */
+    MBG_NO_MEMORY,
+    MBG_OVER_BUDGET /* the tables of states passed memory_budget */
+} mbg_status;
+
+/* What to record, as a sum of flags. The outputs' probabilities at max_time always are. */
+enum {
+    MBG_RECORD_NODES = 1,  /* by window: each output, TH and the Hamming distance */
+    MBG_RECORD_STATES = 2, /* by window: output states and H */
+    MBG_RECORD_ENDS = 4,   /* at max_time: output states and fixed points */
+    MBG_RECORD_GRAPH = 8   /* changes of the graph nodes' state */
+};
+
+/* A node's roles, as a sum of flags. */
+enum {
+    MBG_OUTPUT = 1,
+    MBG_REFERENCE_OFF = 2, /* adds 1 to the Hamming distance while on */
+    MBG_REFERENCE_ON = 4,  /* adds 1 to the Hamming distance while off */
+    MBG_IN_GRAPH = 8,
+    MBG_HELD = 16 /* a mutant: it keeps its initial state, whatever its rates */
+};
+
+typedef enum { MBG_KERNEL_AUTO = 0, MBG_KERNEL_LANES, MBG_KERNEL_SCALAR } mbg_kernel;
+
+/* Nodes whose initial states are drawn together: row i with a probability in proportion to
+ * weights[i]. A row is a state of these nodes, in this order. */
+typedef struct {
+    uint32_t node_count;
+    uint32_t row_count;
+    const uint32_t *nodes;
+    const uint64_t *rows;
+    const double *weights;
+} mbg_joint;
+
+/* At `time` the node is drawn anew, on with this probability. */
+typedef struct {
+    double time;
+    double probability;
+    uint32_t node;
+} mbg_redraw;
+
+/* The arrays must outlive the run. */
+typedef struct {
+    const double *variables; /* one per variable */
+    const uint8_t *roles;    /* one per node; NULL makes every node an output */
+    const double *initial;   /* each node's probability of starting on; NULL means 1/2 */
+    const mbg_joint *joints; /* these override `initial` */
+    uint32_t joint_count;
+    const mbg_redraw *schedule; /* in order of time */
+    uint32_t schedule_count;
+    double time_tick;
+    double max_time;
+    int discrete_time;
+    uint32_t samples;
+    uint64_t seed;
+    unsigned record;
+    uint32_t first_window;  /* earlier windows are left out, and the rest numbered from 0 */
+    uint32_t traced;        /* the first so many trajectories are kept: see mbg_trace */
+    uint64_t memory_budget; /* in bytes, for all that grows with the number of states */
+    mbg_kernel kernel;
+} mbg_setup;
+
+typedef struct {
+    mbg_kernel kernel;
+    uint32_t blocks;
+    uint32_t windows;
+    uint32_t outputs;
+    uint32_t references;
+    uint64_t finished; /* trajectories */
+    uint64_t steps;    /* transitions */
+    /* After MBG_BAD_RATE: the node, whether it was on, and its rate. */
+    uint32_t bad_node;
+    int bad_node_on;
+    double bad_rate;
+} mbg_progress;
+
+/* Rows of a table that the run owns until its next table is asked for, or it is destroyed.
+ * Each function that fills one says which columns it has. */
+typedef struct {
+    size_t state_count;
+    size_t words; /* of each state */
+    const uint64_t *states;
+    size_t row_count;
+    const uint32_t *state; /* an index into `states`; NULL if row i is about state i */
+    const uint32_t *first;
+    const uint32_t *stop;
+    const double *value;
+    const double *error;
+} mbg_table;
+
+typedef struct mbg_run mbg_run;
+
+/* The model. A name is NULL past the last one, and an index -1 for an unknown name. */
+int mbg_abi_version(void);
+uint32_t mbg_node_count(void);
+uint32_t mbg_variable_count(void);
+const char *mbg_node_name(uint32_t node);
+const char *mbg_variable_name(uint32_t variable); /* without its $ */
+int32_t mbg_node_index(const char *name);
+int32_t mbg_variable_index(const char *name);
+const char *mbg_status_text(mbg_status status);
+
+/* Each node's rate of flipping in `count` whole states, as `count` rows of one value per node.
+ * Bad rates are returned as they are. */
+mbg_status mbg_rates(const double *variables, const uint64_t *states, size_t count, double *rates);
+
+/* MaBoSS's defaults, recording nodes, states and ends within 2 GiB. */
+mbg_setup mbg_default_setup(void);
+mbg_status mbg_create(const mbg_setup *setup, mbg_run **run);
+void mbg_destroy(mbg_run *run);
+mbg_progress mbg_report(const mbg_run *run);
+
+/* Simulates every block. After an error, a run can only be reported on and destroyed. */
+mbg_status mbg_simulate(mbg_run *run);
+
+/* Or in pieces. The samples are cut into blocks, each with a random stream of its own. Start one,
+ * then advance it until that returns MBG_OK: each call takes some milliseconds at most. */
+mbg_status mbg_start(mbg_run *run, uint32_t block);
+mbg_status mbg_advance(mbg_run *run);
+
+/* Runs of one setup may share out the blocks. Sums are integers, so that any way of sharing and
+ * merging gives the same bits. mbg_export returns the size, and writes only if `bytes` is given. */
+size_t mbg_export(const mbg_run *run, void *bytes);
+mbg_status mbg_merge(mbg_run *run, const void *bytes, size_t size);
+
+/* Window averages and their standard errors, in one row per window. */
+mbg_status mbg_node_series(const mbg_run *run, double *mean, double *error);    /* by output */
+mbg_status mbg_hamming_series(const mbg_run *run, double *mean, double *error); /* references + 1 */
+mbg_status mbg_transition_entropy(const mbg_run *run, double *mean, double *error);
+mbg_status mbg_entropy(mbg_run *run, double *entropy);
+
+/* Each output's probability at max_time. */
+mbg_status mbg_final_nodes(const mbg_run *run, double *mean, double *error);
+
+/* The probabilities (`value`, `error`) of output states in windows `from` and later. A row holds
+ * for windows `first` to `stop` - 1. States are in rising order, and rows follow them. */
+mbg_status mbg_state_runs(mbg_run *run, uint32_t from, mbg_table *table);
+
+/* The probabilities (`value`, `error`) of output states at max_time, and of the whole states
+ * that are fixed points. States are in rising order. */
+mbg_status mbg_final_states(mbg_run *run, mbg_table *table);
+mbg_status mbg_fixed_points(mbg_run *run, mbg_table *table);
+
+/* Each of `states` is two states of the graph nodes, source then target. `value` counts the
+ * changes, and `error` holds the mean time spent in the source before one. */
+mbg_status mbg_graph(mbg_run *run, mbg_table *table);
+
+/* The whole states that traced trajectories entered since the last call, each trajectory's in
+ * order: `first` is its number, `value` the time of entry and `error` the state's TH. */
+mbg_status mbg_trace(mbg_run *run, mbg_table *table);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
