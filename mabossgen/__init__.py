@@ -1,1 +1,62 @@
-"""A compiler for stochastic Boolean models written in MaBoSS's language."""
+"""A compiler for stochastic Boolean models written in MaBoSS's language.
+
+model = mabossgen.load("model.bnd", "model.cfg")
+model.mutate({"p53": "OFF"}).run(samples=100_000).nodes()
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mabossgen.errors import BuildError, MabossgenError, ModelError, OutputError, SimulationError
+from mabossgen.version import __version__
+
+if TYPE_CHECKING:
+    from mabossgen.api.loading import load, loads
+    from mabossgen.api.model import Model
+    from mabossgen.results.reading import read_result
+    from mabossgen.results.result import Result
+    from mabossgen.studies.population import population
+    from mabossgen.studies.screen import screen
+    from mabossgen.studies.sensitivity import sensitivity
+    from mabossgen.studies.sweep import sweep
+
+__all__ = [
+    "BuildError",
+    "MabossgenError",
+    "Model",
+    "ModelError",
+    "OutputError",
+    "Result",
+    "SimulationError",
+    "__version__",
+    "load",
+    "loads",
+    "population",
+    "read_result",
+    "screen",
+    "sensitivity",
+    "sweep",
+]
+
+# Imported on first use, so that a command or a worker pays only for what it needs.
+_HOMES = {
+    "load": "api.loading",
+    "loads": "api.loading",
+    "Model": "api.model",
+    "read_result": "results.reading",
+    "Result": "results.result",
+    "population": "studies.population",
+    "screen": "studies.screen",
+    "sensitivity": "studies.sensitivity",
+    "sweep": "studies.sweep",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""What Python users hold: a model that can be changed and run."""

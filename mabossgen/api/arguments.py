@@ -1,0 +1,152 @@
+"""Python values and command-line words, checked and turned into a configuration's statements."""
+
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, SupportsFloat
+
+from mabossgen.errors import ModelError, suggestion
+from mabossgen.model.expressions import Number
+from mabossgen.model.network import Network
+from mabossgen.model.options import OPTIONS
+from mabossgen.model.statements import SetJointInitial, SetNodeAttribute, SetOption, Statement
+
+_OPTION_ALIASES = {"samples": "sample_count", "seed": "seed_pseudorandom"}
+_STATE_WORDS = {"ON": True, "1": True, "TRUE": True, "OFF": False, "0": False, "FALSE": False}
+
+
+def as_number(value: object, what: str) -> float:
+    """A double from any of Python's or NumPy's numbers."""
+    if isinstance(value, SupportsFloat) and not isinstance(value, str):
+        try:
+            return float(value)
+        except (TypeError, ValueError, OverflowError):
+            pass
+    raise ModelError(f"{what} must be a number, not {value!r}")
+
+
+def as_count(value: object, what: str) -> int:
+    number = as_number(value, what)
+    if number < 1 or not number.is_integer():
+        raise ModelError(f"{what} must be a whole number of at least 1, not {value!r}")
+    return int(number)
+
+
+def as_state(value: Any, what: str) -> bool:
+    """On or off, from "ON" and "OFF" in any letter case, or from 1 and 0."""
+    if isinstance(value, str):
+        if (word := value.strip().upper()) in _STATE_WORDS:
+            return _STATE_WORDS[word]
+    elif isinstance(value, SupportsFloat) and as_number(value, what) in (0, 1):
+        return bool(value)
+    raise ModelError(f"{what} must be ON or OFF, not {value!r}")
+
+
+def as_items(table: Any, what: str, example: str) -> list[tuple[Any, Any]]:
+    """The pairs of a dict, or of anything like one, such as a pandas Series."""
+    if not hasattr(table, "items"):
+        raise ModelError(f"{what} must be a dict such as {example}, not {table!r}")
+    return list(table.items())
+
+
+def as_path(value: object, what: str) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise ModelError(f"{what} must be a path, not {value!r}")
+    return os.fsdecode(value)
+
+
+def as_text(value: object, what: str) -> str:
+    if not isinstance(value, str):
+        raise ModelError(f"the text of {what} must be a str, not {value!r}")
+    return value
+
+
+def node_names(network: Network, names: object) -> list[str]:
+    """Known nodes, from one name or from several."""
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        names = [names]
+    return [network.names[network.index(str(name))] for name in names]
+
+
+def parameter_values(parameters: object) -> dict[str, float]:
+    """Values by variable name, without the sign that a name may carry."""
+    pairs = as_items(parameters, "parameters", "{'$k': 2}")
+    named = {str(name).removeprefix("$"): value for name, value in pairs}
+    return {name: as_number(value, f"${name}") for name, value in named.items()}
+
+
+def mutation_states(network: Network, mutations: object) -> dict[str, bool | None]:
+    """The state in which each node is held; None, from "WT" too, lets it go."""
+    states: dict[str, bool | None] = {}
+    for key, state in as_items(mutations, "mutations", "{'p53': 'OFF'}"):
+        released = state is None or str(state).strip().upper() == "WT"
+        for name in node_names(network, key):
+            states[name] = None if released else as_state(state, f"the mutation of {name}")
+    return states
+
+
+def option_statements(options: Mapping[str, object], others: Iterable[str] = ()) -> list[Statement]:
+    """Assignments of the options that are not None. `others` are further names to suggest."""
+    statements: list[Statement] = []
+    for key, value in options.items():
+        name = _OPTION_ALIASES.get(key, key)
+        if name not in OPTIONS:
+            mend = suggestion(key, [*_OPTION_ALIASES, *OPTIONS, *others])
+            raise ModelError(f"unknown setting {key}{mend}")
+        if value is None:
+            continue
+        if name == "seed_pseudorandom":
+            # Whoever names a seed wants it used, and with every digit.
+            statements.insert(0, SetOption("use_physrandgen", Number(0)))
+            seed = int(value) if isinstance(value, numbers.Integral) else as_number(value, key)
+            statements.append(SetOption(name, Number(seed)))
+        else:
+            statements.append(SetOption(name, Number(as_number(value, key))))
+    return statements
+
+
+def output_statements(network: Network, outputs: object) -> list[Statement]:
+    chosen = set(node_names(network, outputs))
+    return [
+        SetNodeAttribute(name, "is_internal", Number(float(name not in chosen)))
+        for name in network.names
+    ]
+
+
+def initial_statements(network: Network, initial: object) -> list[Statement]:
+    statements: list[Statement] = []
+    for key, value in as_items(initial, "initial states", "{'A': 1, 'B': 0.3}"):
+        nodes = tuple(node_names(network, key))
+        what = f"the initial state of {', '.join(nodes)}"
+        if hasattr(value, "items"):
+            rows = [(weight, _row(states, what)) for states, weight in value.items()]
+            statements.append(_joint(nodes, rows, what))
+        else:
+            off, on = _weights(value, what)
+            statements += [_joint((node,), [(off, [False]), (on, [True])], what) for node in nodes]
+    return statements
+
+
+def _weights(value: object, what: str) -> tuple[object, object]:
+    """The weights of off and on, from a state, a probability, or the pair itself."""
+    if isinstance(value, list | tuple) and len(value) == 2:
+        return value[0], value[1]
+    on = float(as_state(value, what)) if isinstance(value, str) else as_number(value, what)
+    if not 0 <= on <= 1:
+        raise ModelError(f"{what} must be 0, 1 or a probability between them, not {value!r}")
+    return 1 - on, on
+
+
+def _row(states: object, what: str) -> list[bool]:
+    listed = states if isinstance(states, tuple) else (states,)
+    return [as_state(state, f"each value in {what}") for state in listed]
+
+
+def _joint(
+    nodes: tuple[str, ...], rows: Iterable[tuple[object, list[bool]]], what: str
+) -> Statement:
+    table = tuple(
+        (Number(as_number(weight, f"a weight in {what}")), tuple(Number(float(on)) for on in row))
+        for weight, row in rows
+    )
+    return SetJointInitial(nodes, table)

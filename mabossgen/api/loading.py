@@ -1,0 +1,54 @@
+"""Models from files and from strings."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+
+from mabossgen.api.arguments import as_path, as_text, parameter_values
+from mabossgen.api.model import Model
+from mabossgen.compiler.program import Program
+from mabossgen.formats.bnd import parse_network
+from mabossgen.formats.cfg import parse_configuration
+from mabossgen.formats.files import PathLike
+from mabossgen.formats.models import configuration_beside, read_configuration, read_model
+from mabossgen.model.network import Network
+from mabossgen.model.statements import Statement
+from mabossgen.model.warnings import network_warnings
+
+
+def load(
+    model: PathLike,
+    *cfgs: PathLike,
+    parameters: Mapping[str, float] | None = None,
+    use_sbml_names: bool = False,
+) -> Model:
+    """Read a `.bnd`, BoolNet or SBML-qual file, and apply `.cfg` files in order.
+
+    Without any, it takes the one beside the model (`m.cfg` or `m.bnd.cfg`), if there is one.
+    `parameters` beat the files' values, and supply those that they lack.
+    """
+    network, statements = read_model(as_path(model, "the model"), use_sbml_names=use_sbml_names)
+    if not cfgs and (beside := configuration_beside(model)):
+        cfgs = (beside,)
+    for cfg in cfgs:
+        statements += read_configuration(as_path(cfg, "each .cfg"))
+    return _assemble(network, statements, parameters)
+
+
+def loads(bnd: str, *cfgs: str, parameters: Mapping[str, float] | None = None) -> Model:
+    """Like `load`, from the text of a `.bnd` and the texts of `.cfg` files."""
+    network = parse_network(as_text(bnd, "a model"), "<bnd>")
+    statements = [
+        statement
+        for cfg in cfgs
+        for statement in parse_configuration(as_text(cfg, "a .cfg"), "<cfg>")
+    ]
+    return _assemble(network, statements, parameters)
+
+
+def _assemble(
+    network: Network, statements: Iterable[Statement], parameters: Mapping[str, float] | None
+) -> Model:
+    for message in network_warnings(network):
+        warnings.warn(message, stacklevel=3)
+    overrides = {} if parameters is None else parameter_values(parameters)
+    return Model(Program(network), tuple(statements), overrides)

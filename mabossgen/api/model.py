@@ -1,0 +1,150 @@
+"""A network with its settings, as an immutable value."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from mabossgen.api import arguments
+from mabossgen.compiler.program import Program
+from mabossgen.formats.cfg import parse_configuration
+from mabossgen.model.configuration import resolve
+from mabossgen.model.network import Network
+from mabossgen.model.settings import Settings
+from mabossgen.model.statements import Statement
+
+if TYPE_CHECKING:
+    from mabossgen.results.result import Result
+
+_RUN_ARGUMENTS = ("workers", "executor", "final", "nodes_only", "exact", "kernel", "memory")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A model, from `load` or `loads`. Each change returns a new one, and none recompiles."""
+
+    program: Program
+    # The configuration is kept as written, so that what it derives from a variable follows it.
+    _statements: tuple[Statement, ...] = ()
+    _overrides: Mapping[str, float] = field(default_factory=dict)
+    _mutations: Mapping[str, bool] = field(default_factory=dict)
+    settings: Settings = field(init=False)
+
+    def __post_init__(self) -> None:
+        settings = resolve(self.network, self._statements, self._overrides, self._mutations)
+        object.__setattr__(self, "settings", settings)
+
+    @property
+    def network(self) -> Network:
+        return self.program.network
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """Every node's name, in MaBoSS's order."""
+        return self.network.names
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The nodes that are not internal."""
+        return self.settings.outputs(self.network)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """A copy of the variables' values, by name without the `$`."""
+        return dict(self.settings.variables)
+
+    @property
+    def mutations(self) -> dict[str, str]:
+        """The nodes that are held, each with "ON" or "OFF"."""
+        return {name: "ON" if on else "OFF" for name, on in self._mutations.items()}
+
+    def mutate(self, mutations: Mapping[str, str | int | None]) -> "Model":
+        """Hold nodes "ON" or "OFF" from time 0, as in `{"p53": "OFF"}`. "WT" lets one go."""
+        states = {**self._mutations, **arguments.mutation_states(self.network, mutations)}
+        return replace(self, _mutations={name: on for name, on in states.items() if on is not None})
+
+    def with_parameters(self, parameters: Mapping[str, float]) -> "Model":
+        """Set variables, named with or without `$`. What the `.cfg` computes from them follows."""
+        values = arguments.parameter_values(parameters)
+        return replace(self, _overrides={**self._overrides, **values})
+
+    def with_initial(self, initial: Mapping[Any, Any]) -> "Model":
+        """Set initial states. The other nodes keep theirs.
+
+        A node takes 0, 1 or its probability of being on: `{"A": 1, "B": 0.3}`. A tuple of nodes
+        takes a joint table of weights: `{("A", "B"): {(0, 1): 0.25, (1, 1): 0.75}}`.
+        """
+        return self._extended(arguments.initial_statements(self.network, initial))
+
+    def with_outputs(self, outputs: Iterable[str]) -> "Model":
+        """Make these nodes the outputs, and all others internal."""
+        return self._extended(arguments.output_statements(self.network, outputs))
+
+    def with_settings(self, **options: float | None) -> "Model":
+        """Set `samples`, `max_time`, `time_tick`, `seed` or any other option of a `.cfg`.
+
+        None leaves an option as it is. A seed turns `use_physrandgen` off.
+        """
+        return self._extended(arguments.option_statements(options))
+
+    def with_config(self, text: str) -> "Model":
+        """Apply more lines of `.cfg`, such as `"A.refstate = 1; A.schedule = 20:1;"`."""
+        return self._extended(parse_configuration(arguments.as_text(text, "a .cfg"), "<cfg>"))
+
+    def _extended(self, statements: Iterable[Statement]) -> "Model":
+        added = tuple(statements)
+        return replace(self, _statements=self._statements + added) if added else self
+
+    def run(
+        self,
+        *,
+        samples: int | None = None,
+        max_time: float | None = None,
+        time_tick: float | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        final: bool = False,
+        nodes_only: bool = False,
+        exact: bool = False,
+        kernel: str = "auto",
+        memory: int | None = None,
+        progress: Callable[[int, int], None] | None = None,
+        **options: float | None,
+    ) -> "Result":
+        """Simulate the model, compiling its network if that has never been done.
+
+        Args:
+            samples, max_time, time_tick, seed, options: as in `with_settings`, for this run.
+            workers: processes to use; by default `thread_count`, or else all allowed cores.
+            executor: a `concurrent.futures` executor or a Dask client, in place of `workers`.
+            final: record only the state at `max_time`, which is faster.
+            nodes_only: record nodes but not states, which suits any number of outputs.
+            exact: solve the master equation of a small model in place of sampling it.
+            kernel: "lanes", "scalar", or "auto" for the fastest that fits.
+            memory: the budget of the table of states, in MiB.
+            progress: called now and then with the work done and the work in all.
+        """
+        from mabossgen.api.running import run
+
+        options.update(samples=samples, max_time=max_time, time_tick=time_tick, seed=seed)
+        model = self._extended(arguments.option_statements(options, _RUN_ARGUMENTS))
+        return run(
+            model.program,
+            model.settings,
+            final=final,
+            nodes_only=nodes_only,
+            exact=exact,
+            workers=workers,
+            executor=executor,
+            kernel=kernel,
+            memory=memory,
+            progress=progress,
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        return self.settings == other.settings and self.network == other.network
+
+    def __hash__(self) -> int:
+        return hash(self.nodes)

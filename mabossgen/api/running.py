@@ -1,0 +1,67 @@
+"""One run of a network with its settings: the choice of method, and the result."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from mabossgen.api.arguments import as_count
+from mabossgen.compiler.program import Program
+from mabossgen.errors import ModelError, suggestion
+from mabossgen.model.settings import Settings
+from mabossgen.results.result import Result
+from mabossgen.simulation.simulate import simulate
+
+_KERNELS = ("auto", "lanes", "scalar")
+
+
+def run(
+    program: Program,
+    settings: Settings,
+    *,
+    final: bool,
+    nodes_only: bool,
+    exact: bool,
+    workers: int | None,
+    executor: Any,
+    kernel: str,
+    memory: int | None,
+    progress: Callable[[int, int], None] | None,
+) -> Result:
+    if kernel not in _KERNELS:
+        mend = suggestion(str(kernel), _KERNELS)
+        raise ModelError(f"kernel must be one of {', '.join(_KERNELS)}, not {kernel!r}{mend}")
+    if executor is not None and not hasattr(executor, "submit"):
+        kinds = "a concurrent.futures executor or a Dask client"
+        raise ModelError(f"executor must be {kinds}, not {executor!r}")
+    workers = None if workers is None else as_count(workers, "workers")
+    memory = None if memory is None else as_count(memory, "memory (in MiB)")
+
+    start = time.perf_counter()
+    classes = None
+    if exact:
+        from mabossgen.exact.solver import solve
+
+        record = "final" if final else "nodes" if nodes_only else "states"
+        estimates, classes = solve(program, settings, record=record, progress=progress)
+    else:
+        estimates = simulate(
+            program,
+            settings,
+            record=_RECORDS[bool(final), bool(nodes_only)],
+            workers=workers,
+            executor=executor,
+            progress=progress,
+            kernel=kernel,
+            memory=memory,
+        )
+    seconds = time.perf_counter() - start
+    return Result.from_run(program, settings, estimates, seconds=seconds, classes=classes)
+
+
+# By (final, nodes_only).
+_RECORDS = {
+    (False, False): "states",
+    (False, True): "nodes",
+    (True, False): "final",
+    (True, True): "final_nodes",
+}

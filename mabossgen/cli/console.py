@@ -1,0 +1,82 @@
+"""How a command speaks and ends: notes on stderr, faults as one message, and a quick exit."""
+
+import argparse
+import gc
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from mabossgen.errors import MabossgenError, suggestion
+
+_FAILURE, _USAGE = 1, 2
+
+
+def note(message: str) -> None:
+    """Tell the user something that is not the command's result."""
+    print(message, file=sys.stderr)
+
+
+class Parser(argparse.ArgumentParser):
+    """Refuses in two lines, not with a page of usage, and offers the nearest flag."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(_USAGE, f"{self.prog}: error: {message}\nSee '{self.prog} --help'.\n")
+
+    def parse(self, words: list[str]) -> argparse.Namespace:
+        arguments, unknown = self.parse_known_args(words)
+        if unknown:
+            self.error(self.unexpected(unknown))
+        return arguments
+
+    def unexpected(self, words: list[str]) -> str:
+        for word in words:
+            if word.startswith("-"):
+                flag = word.partition("=")[0]
+                return f"unknown option {flag}{suggestion(flag, self._option_string_actions)}"
+        takes_cfg = words[0].lower().endswith(".cfg") and "-c" in self._option_string_actions
+        return f"unexpected argument {words[0]}" + ("; put -c before it" if takes_cfg else "")
+
+
+def run_program(name: str, body: Callable[[list[str]], None]) -> NoReturn:
+    """Run `body` on the command line's words as the whole life of this process."""
+    # NumPy's BLAS would start a thread per core on import, and then compete with the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Start-up makes many objects and hardly any garbage.
+    gc.set_threshold(100_000)
+    status = _status_of(name, body)
+    # Spares the collections that the interpreter makes as it exits.
+    gc.freeze()
+    sys.exit(status)
+
+
+def _status_of(name: str, body: Callable[[list[str]], None]) -> int:
+    try:
+        body(sys.argv[1:])
+        sys.stdout.flush()
+    except MabossgenError as error:
+        note(f"{name}: error: {error}")
+        return _FAILURE
+    except MemoryError:
+        note(f"{name}: error: out of memory; try fewer --outputs, --nodes-only or fewer windows")
+        return _FAILURE
+    except KeyboardInterrupt:
+        note(f"{name}: interrupted")
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        _discard_output()
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        _discard_output()
+        note(f"{name}: error: {error}")
+        return _FAILURE
+    return 0
+
+
+def _discard_output() -> None:
+    """Keep the interpreter's last flush from failing again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

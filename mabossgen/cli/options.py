@@ -1,0 +1,183 @@
+"""The flags that commands share, and the model that they describe."""
+
+import argparse
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mabossgen.api.arguments import option_statements, output_statements
+from mabossgen.api.model import Model
+from mabossgen.cli.console import note
+from mabossgen.compiler.program import Program
+from mabossgen.formats.cfg import parse_configuration, parse_overrides
+from mabossgen.formats.models import configuration_beside, read_configuration, read_model
+from mabossgen.model.network import Network
+from mabossgen.model.statements import Statement
+from mabossgen.model.warnings import network_warnings
+
+_SETTINGS = ("samples", "max_time", "time_tick", "seed")
+
+
+def add_network_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a .bnd, BoolNet .bnet or SBML-qual file")
+    parser.add_argument(
+        "--use-sbml-names", action="store_true", help="name SBML species by their names, not ids"
+    )
+
+
+def add_configuration_options(parser: argparse._ActionsContainer, cfg_help: str) -> None:
+    """MaBoSS's -c, -e and -v. Files (as Paths) and expressions share a list, and so an order."""
+    ordered: dict[str, Any] = {"action": "append", "dest": "configuration", "default": []}
+    parser.add_argument("-c", "--config", type=Path, metavar="CFG", help=cfg_help, **ordered)
+    parser.add_argument(
+        "-e",
+        "--config-expr",
+        metavar="EXPR",
+        help="lines of .cfg, such as 'A.istate = 1'; -c and -e apply in the order given",
+        **ordered,
+    )
+    parser.add_argument(
+        "-v",
+        "--config-vars",
+        action="append",
+        default=[],
+        metavar="VAR=VALUE,...",
+        help="values of variables, which beat every assignment",
+    )
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    add_network_options(parser)
+    group = parser.add_argument_group("the model's settings")
+    add_configuration_options(group, "a .cfg file; may be repeated (default: the one beside MODEL)")
+    group.add_argument(
+        "--outputs",
+        type=names,
+        action="extend",
+        metavar="A,B,...",
+        help="make these nodes the outputs, and all others internal",
+    )
+    group.add_argument(
+        "--mutate",
+        type=_mutations,
+        action="extend",
+        default=[],
+        metavar="NODE=ON|OFF",
+        help="hold a node on or off from time 0; may be repeated",
+    )
+
+
+def add_setting_options(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--samples", type=count, metavar="N", help="trajectories (sample_count)")
+    parser.add_argument("--max-time", type=number, metavar="T", help="the end time (max_time)")
+    parser.add_argument(
+        "--time-tick", type=number, metavar="DT", help="the length of a window (time_tick)"
+    )
+    parser.add_argument(
+        "--seed", type=whole_number, metavar="S", help="the random seed (seed_pseudorandom)"
+    )
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the simulation (defaults come from the .cfg)")
+    add_setting_options(group)
+    group.add_argument(
+        "-j",
+        "--workers",
+        type=count,
+        metavar="N",
+        help="worker processes (thread_count, or else all allowed cores)",
+    )
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers"
+    )
+
+
+def load_network(arguments: argparse.Namespace) -> tuple[Network, tuple[Statement, ...]]:
+    network, statements = read_model(arguments.model, use_sbml_names=arguments.use_sbml_names)
+    for message in network_warnings(network):
+        note(f"warning: {message}")
+    return network, statements
+
+
+def read_sources(sources: Sequence[Path | str]) -> list[Statement]:
+    """The statements of -c files and -e expressions, in order."""
+    statements: list[Statement] = []
+    for source in sources:
+        if isinstance(source, Path):
+            statements += read_configuration(source)
+        else:
+            statements += parse_configuration(source, "-e")
+    return statements
+
+
+def read_overrides(texts: Sequence[str]) -> dict[str, float]:
+    return {name: value for text in texts for name, value in parse_overrides(text, "-v").items()}
+
+
+def load_model(arguments: argparse.Namespace) -> Model:
+    """The model with every flag of `add_model_options` and `add_run_options` applied."""
+    network, implied = load_network(arguments)
+    sources = arguments.configuration
+    given_a_file = any(isinstance(source, Path) for source in sources)
+    if not given_a_file and (beside := configuration_beside(arguments.model)):
+        note(f"Using the settings in {beside}")
+        sources = [beside, *sources]
+    # Resolved at once, so that a flag can mend what the files alone would be refused for.
+    statements = [*implied, *read_sources(sources)]
+    statements += option_statements({name: getattr(arguments, name, None) for name in _SETTINGS})
+    if arguments.outputs is not None:
+        statements += output_statements(network, arguments.outputs)
+    model = Model(Program(network), tuple(statements), read_overrides(arguments.config_vars))
+    return model.mutate(dict(arguments.mutate)) if arguments.mutate else model
+
+
+@contextmanager
+def executor_of(arguments: argparse.Namespace) -> Iterator[Any]:
+    """The Dask client that --scheduler names, or None for this machine."""
+    if arguments.scheduler is None:
+        yield None
+        return
+    from mabossgen.simulation.dispatch import connect
+
+    with connect(arguments.scheduler) as client:
+        yield client
+
+
+def number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        mend = "; a decimal mark is a point" if "," in text else ""
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number{mend}") from None
+
+
+def whole_number(text: str) -> int:
+    """Takes 1000, 1_000 and 1e3 alike."""
+    try:
+        return int(text)
+    except ValueError:
+        if "," in text or not number(text).is_integer():
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
+        return int(number(text))
+
+
+def count(text: str) -> int:
+    if (value := whole_number(text)) < 1:
+        raise argparse.ArgumentTypeError(f"must be at least 1, not {text}")
+    return value
+
+
+def names(text: str) -> list[str]:
+    if not (listed := text.replace(",", " ").split()):
+        raise argparse.ArgumentTypeError("expected names joined by commas, as in A,B")
+    return listed
+
+
+def _mutations(text: str) -> list[tuple[str, str]]:
+    """`A=ON`, or several joined by commas or, as a screen names them, by semicolons."""
+    pairs = [item.partition("=") for item in text.replace(";", ",").split(",")]
+    if not all(node.strip() and sign for node, sign, _ in pairs):
+        raise argparse.ArgumentTypeError(f"expected NODE=ON or NODE=OFF, not {text!r}")
+    return [(node.strip(), state) for node, _, state in pairs]
