@@ -1,12 +1,16 @@
 """Model and settings files by path, whatever their format."""
 
+import re
 from pathlib import Path
 
+from mabossgen.errors import ModelError
 from mabossgen.formats.bnd import Redefinition, parse_boolnet, parse_network
 from mabossgen.formats.cfg import parse_configuration
 from mabossgen.formats.files import PathLike, read_text
 from mabossgen.model.network import Network
 from mabossgen.model.statements import Statement
+
+_BOOLNET_HEADER = r"(?i)(?:\s|#.*+)*+targets?\s*,\s*(?:factor|function)s?\b"
 
 
 def read_model(
@@ -14,8 +18,22 @@ def read_model(
 ) -> tuple[Network, tuple[Statement, ...]]:
     """Read a `.bnd`, BoolNet or SBML-qual file: its network, and the settings that it implies."""
     text = read_text(path)
-    parse = parse_boolnet if Path(path).suffix.lower() == ".bnet" else parse_network
+    if text.lstrip().startswith("<"):
+        return _read_sbml(text, str(path), use_sbml_names)
+    is_boolnet = Path(path).suffix.lower() == ".bnet" or re.match(_BOOLNET_HEADER, text)
+    parse = parse_boolnet if is_boolnet else parse_network
     return parse(text, str(path), redefinition=redefinition), ()
+
+
+def _read_sbml(text: str, source: str, use_names: bool) -> tuple[Network, tuple[Statement, ...]]:
+    try:
+        from mabossgen.formats.sbml import parse_sbml
+    except ImportError as error:
+        raise ModelError(
+            f"{source} is XML, and reading SBML needs python-libsbml ({error}); "
+            "install it with: pip install 'mabossgen[sbml]'"
+        ) from None
+    return parse_sbml(text, source, use_names=use_names)
 
 
 def read_configuration(path: PathLike) -> tuple[Statement, ...]:

@@ -1,4 +1,4 @@
-"""Expressions and networks as text that MaBoSS reads too."""
+"""Expressions and nodes as text that MaBoSS reads too."""
 
 import math
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ from mabossgen.model.expressions import (
     Number,
     Variable,
 )
-from mabossgen.model.network import Network, Node
+from mabossgen.model.network import Node
 
 
 def format_number(value: float) -> str:
@@ -39,11 +39,7 @@ def format_expression(expression: Expression) -> str:
     return _format(expression, CONDITIONAL)
 
 
-def format_network(network: Network) -> str:
-    return "\n".join(map(_format_node, network.nodes))
-
-
-def _format_node(node: Node) -> str:
+def format_node(node: Node) -> str:
     lines = [f"  {name} = {quote(text)};\n" for name, text in node.texts.items()]
     lines += [f"  {name} = {format_expression(rule)};\n" for name, rule in node.attributes.items()]
     body = "\n" + "".join(lines) if lines else ""

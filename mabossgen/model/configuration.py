@@ -21,16 +21,6 @@ from mabossgen.model.statements import (
     Statement,
 )
 
-__all__ = [
-    "SetJointInitial",
-    "SetNodeAttribute",
-    "SetOption",
-    "SetSchedule",
-    "SetVariable",
-    "Statement",
-    "resolve",
-]
-
 _NODE_ATTRIBUTES = ("istate", "is_internal", "refstate", "in_graph", "schedule")
 _MOST_NAMES_LISTED = 40
 

@@ -4,7 +4,7 @@ Every value is a double, and any value other than zero (NaN too) is true. Chains
 are held flat, so that a tree's depth stays within `limits.MAX_NESTING` and can be recursed on.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -144,11 +144,13 @@ def substitute(
     expression: Expression, replace: Callable[[NodeRef | Variable | Alias], Expression]
 ) -> Expression:
     """The same expression with `replace(name)` in place of each name."""
-    if isinstance(expression, Number):
-        return expression
     if isinstance(expression, Reference):
         return replace(expression)
-    parts = [substitute(child, replace) for child in children(expression)]
+    return with_children(expression, [substitute(part, replace) for part in children(expression)])
+
+
+def with_children(expression: Expression, parts: Sequence[Expression]) -> Expression:
+    """The same operation on other operands, given as `children` lists them."""
     match expression:
         case Not():
             return Not(parts[0])
@@ -162,3 +164,4 @@ def substitute(
             return Conditional(tuple(zip(parts[:-1:2], parts[1::2], strict=True)), parts[-1])
         case Call():
             return Call(expression.function, tuple(parts))
+    return expression

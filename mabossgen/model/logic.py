@@ -1,0 +1,154 @@
+"""Boolean rules: building them in their simplest form, and finding the one behind two rates."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from itertools import islice
+from typing import Literal
+
+from mabossgen.errors import ModelError
+from mabossgen.model.evaluation import evaluate
+from mabossgen.model.expressions import (
+    ONE,
+    ZERO,
+    Alias,
+    Conditional,
+    Expression,
+    Logical,
+    NodeRef,
+    Not,
+    Number,
+    Variable,
+    children,
+    references,
+    substitute,
+    with_children,
+)
+from mabossgen.model.limits import MAX_EXPANDED_TERMS
+from mabossgen.model.network import Node
+
+# Arithmetic is turned into logic by trying every case of the conditions in it, up to this many.
+_MOST_CONDITIONS = 12
+
+
+def all_of(rules: Iterable[Expression]) -> Expression:
+    return _joined("&", rules, neutral=ONE, decisive=ZERO)
+
+
+def any_of(rules: Iterable[Expression]) -> Expression:
+    return _joined("|", rules, neutral=ZERO, decisive=ONE)
+
+
+def opposite(rule: Expression) -> Expression:
+    if isinstance(rule, Number):
+        return ZERO if rule.value else ONE
+    return rule.operand if isinstance(rule, Not) else Not(rule)
+
+
+def target_rule(node: Node, variables: Mapping[str, float]) -> Expression:
+    """The rule, in nodes alone, that is true where the node can turn on or cannot turn off."""
+
+    @cache
+    def written_out(reference: NodeRef | Variable | Alias) -> Expression:
+        if isinstance(reference, Alias):
+            return substitute(node.rules[reference.name], written_out)
+        return Number(variables[reference.name]) if isinstance(reference, Variable) else reference
+
+    rises, falls = (_truth(written_out(Alias(rate))) for rate in ("rate_up", "rate_down"))
+    rule = _either(NodeRef(node.name), opposite(falls), rises)
+    # Each XOR and ?: repeats an operand, so nesting them doubles the text at each level.
+    if any(islice(references(rule), MAX_EXPANDED_TERMS, None)):
+        message = f"the rule of {node.name} passes the limit of {MAX_EXPANDED_TERMS:,} terms"
+        raise ModelError(message, node.location)
+    return rule
+
+
+def _joined(
+    operator: Literal["&", "|"], rules: Iterable[Expression], neutral: Number, decisive: Number
+) -> Expression:
+    operands: list[Expression] = []
+    for rule in rules:
+        if rule == decisive:
+            return decisive
+        if isinstance(rule, Logical) and rule.operator == operator:
+            operands += rule.operands
+        elif rule != neutral:
+            operands.append(rule)
+    if len(operands) > 1:
+        return Logical(operator, tuple(operands))
+    return operands[0] if operands else neutral
+
+
+def _either(condition: Expression, then: Expression, otherwise: Expression) -> Expression:
+    if then == otherwise:
+        return then
+    if then == ONE:
+        return any_of([condition, otherwise])
+    if otherwise == ONE:
+        return any_of([opposite(condition), then])
+    return any_of([all_of([condition, then]), all_of([opposite(condition), otherwise])])
+
+
+def _truth(expression: Expression) -> Expression:
+    """Where an expression in nodes and numbers is not zero."""
+    match expression:
+        case NodeRef():
+            return expression
+        case Not(operand):
+            return opposite(_truth(operand))
+        case Logical("&", operands):
+            return all_of(map(_truth, operands))
+        case Logical("|", operands):
+            return any_of(map(_truth, operands))
+        case Logical("^", operands):
+            return _parity([*map(_truth, operands)])
+        case Conditional(branches, otherwise):
+            return _first_match([(_truth(c), _truth(v)) for c, v in branches], _truth(otherwise))
+    return _by_cases(expression)
+
+
+def _parity(rules: Sequence[Expression]) -> Expression:
+    if len(rules) == 1:
+        return rules[0]
+    left, right = _parity(rules[: len(rules) // 2]), _parity(rules[len(rules) // 2 :])
+    return _either(left, opposite(right), right)
+
+
+def _first_match(
+    branches: Sequence[tuple[Expression, Expression]], otherwise: Expression
+) -> Expression:
+    """Split in halves, so that a long chain does not become a deep rule."""
+    if len(branches) == 1:
+        return _either(*branches[0], otherwise)
+    early, late = branches[: len(branches) // 2], branches[len(branches) // 2 :]
+    is_early = any_of(condition for condition, _ in early)
+    return any_of(
+        [_first_match(early, ZERO), all_of([opposite(is_early), _first_match(late, otherwise)])]
+    )
+
+
+def _by_cases(arithmetic: Expression) -> Expression:
+    conditions: dict[Expression, int] = {}
+
+    def numbered(condition: Expression) -> Expression:
+        rule = _truth(condition)
+        if isinstance(rule, Number):
+            return rule
+        return NodeRef(str(conditions.setdefault(rule, len(conditions))))
+
+    def outline(part: Expression) -> Expression:
+        if isinstance(part, NodeRef | Not | Logical):
+            return numbered(part)
+        if isinstance(part, Conditional):
+            branches = tuple((numbered(test), outline(value)) for test, value in part.branches)
+            return Conditional(branches, outline(part.otherwise))
+        return with_children(part, [*map(outline, children(part))])
+
+    formula = outline(arithmetic)
+    rules = list(conditions)
+
+    def given(case: tuple[bool, ...]) -> Expression:
+        if len(case) == len(rules):
+            return ONE if evaluate(formula, lambda number: case[int(number.name)]) else ZERO
+        return _either(rules[len(case)], given((*case, True)), given((*case, False)))
+
+    return given(()) if len(rules) <= _MOST_CONDITIONS else arithmetic
