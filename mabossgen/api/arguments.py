@@ -121,9 +121,11 @@ def initial_statements(network: Network, initial: object) -> list[Statement]:
         if hasattr(value, "items"):
             rows = [(weight, _row(states, what)) for states, weight in value.items()]
             statements.append(_joint(nodes, rows, what))
-        else:
+        elif len(nodes) == 1:
             off, on = _weights(value, what)
-            statements += [_joint((node,), [(off, [False]), (on, [True])], what) for node in nodes]
+            statements.append(_joint(nodes, [(off, [False]), (on, [True])], what))
+        else:
+            raise ModelError(f"{what} must be a joint table such as {{(0, 1): 0.5, (1, 0): 0.5}}")
     return statements
 
 

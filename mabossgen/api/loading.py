@@ -1,11 +1,13 @@
 """Models from files and from strings."""
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 
 from mabossgen.api.arguments import as_path, as_text, parameter_values
 from mabossgen.api.model import Model
 from mabossgen.compiler.program import Program
+from mabossgen.errors import ModelError
 from mabossgen.formats.bnd import parse_network
 from mabossgen.formats.cfg import parse_configuration
 from mabossgen.formats.files import PathLike
@@ -26,6 +28,8 @@ def load(
     Without any, it takes the one beside the model (`m.cfg` or `m.bnd.cfg`), if there is one.
     `parameters` beat the files' values, and supply those that they lack.
     """
+    if isinstance(model, str) and re.search(r"\n|\{.*;", model):
+        raise ModelError("load takes a file's path; for the text of a model, use loads")
     network, statements = read_model(as_path(model, "the model"), use_sbml_names=use_sbml_names)
     if not cfgs and (beside := configuration_beside(model)):
         cfgs = (beside,)

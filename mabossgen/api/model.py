@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mabossgen.api import arguments
+from mabossgen.api import arguments, description
 from mabossgen.compiler.program import Program
 from mabossgen.formats.cfg import parse_configuration
+from mabossgen.formats.files import PathLike
 from mabossgen.model.configuration import resolve
 from mabossgen.model.network import Network
 from mabossgen.model.settings import Settings
 from mabossgen.model.statements import Statement
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mabossgen.results.result import Result
 
 _RUN_ARGUMENTS = ("workers", "executor", "final", "nodes_only", "exact", "kernel", "memory")
@@ -139,6 +143,40 @@ class Model:
             kernel=kernel,
             memory=memory,
             progress=progress,
+        )
+
+    def rates(self, state: Mapping[str, int] | Iterable[str] | str) -> "pd.Series[float]":
+        """The rate at which each node flips in a state, whose unnamed nodes are off.
+
+        The state is `{"A": 1, "B": 0}`, the active nodes `["A", "C"]`, or its name `"A -- C"`.
+        """
+        from mabossgen.api.rates import rates_in
+
+        return rates_in(self.program, self.settings, state)
+
+    def save(self, path: PathLike, cfg: PathLike | None = None) -> tuple[Path, Path]:
+        """Write `m.bnd` and `m.cfg`, given `m` or `m.bnd`. MaBoSS reads them as the same model."""
+        from mabossgen.api.saving import model_paths, save_model
+
+        paths = model_paths(path, cfg)
+        save_model(self.network, self.settings, paths)
+        return paths
+
+    def summary(self) -> str:
+        """The description that `mabossgen check` prints."""
+        return description.as_text(self._describe())
+
+    def _repr_html_(self) -> str:
+        return description.as_html(self._describe())
+
+    def _describe(self) -> dict[str, str]:
+        return description.describe(self.program, self.settings, self._statements)
+
+    def __repr__(self) -> str:
+        held = "".join(f" {name}={state}" for name, state in self.mutations.items())
+        return (
+            f"<Model nodes={len(self.nodes)} outputs={len(self.outputs)} "
+            f"samples={self.settings.sample_count} max_time={self.settings.max_time:g}{held}>"
         )
 
     def __eq__(self, other: object) -> bool:

@@ -11,7 +11,14 @@ from mabossgen.model.settings import Settings
 from mabossgen.results.result import Result
 from mabossgen.simulation.simulate import simulate
 
-_KERNELS = ("auto", "lanes", "scalar")
+KERNELS = ("auto", "lanes", "scalar")
+# By (final, nodes_only).
+_RECORDS = {
+    (False, False): "states",
+    (False, True): "nodes",
+    (True, False): "final",
+    (True, True): "final_nodes",
+}
 
 
 def run(
@@ -27,12 +34,14 @@ def run(
     memory: int | None,
     progress: Callable[[int, int], None] | None,
 ) -> Result:
-    if kernel not in _KERNELS:
-        mend = suggestion(str(kernel), _KERNELS)
-        raise ModelError(f"kernel must be one of {', '.join(_KERNELS)}, not {kernel!r}{mend}")
+    if kernel not in KERNELS:
+        mend = suggestion(str(kernel), KERNELS)
+        raise ModelError(f"kernel must be one of {', '.join(KERNELS)}, not {kernel!r}{mend}")
     if executor is not None and not hasattr(executor, "submit"):
         kinds = "a concurrent.futures executor or a Dask client"
         raise ModelError(f"executor must be {kinds}, not {executor!r}")
+    if progress is not None and not callable(progress):
+        raise ModelError(f"progress must be a function of (done, total), not {progress!r}")
     workers = None if workers is None else as_count(workers, "workers")
     memory = None if memory is None else as_count(memory, "memory (in MiB)")
 
@@ -56,12 +65,3 @@ def run(
         )
     seconds = time.perf_counter() - start
     return Result.from_run(program, settings, estimates, seconds=seconds, classes=classes)
-
-
-# By (final, nodes_only).
-_RECORDS = {
-    (False, False): "states",
-    (False, True): "nodes",
-    (True, False): "final",
-    (True, True): "final_nodes",
-}

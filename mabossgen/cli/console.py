@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import io
 import os
 import signal
 import sys
@@ -48,35 +49,42 @@ def run_program(name: str, body: Callable[[list[str]], None]) -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Start-up makes many objects and hardly any garbage.
     gc.set_threshold(100_000)
-    status = _status_of(name, body)
-    # Spares the collections that the interpreter makes as it exits.
-    gc.freeze()
-    sys.exit(status)
-
-
-def _status_of(name: str, body: Callable[[list[str]], None]) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        body(sys.argv[1:])
-        sys.stdout.flush()
-    except MabossgenError as error:
+        sys.exit(exit_status(name, body, sys.argv[1:]))
+    except KeyboardInterrupt:
+        note(f"{name}: interrupted")
+        # Left uncaught, it ends the process by the signal, which stops a shell's loop as well.
+        sys.excepthook = lambda *_: None
+        raise
+    finally:
+        # Spares the collections that the interpreter makes as it exits.
+        gc.freeze()
+
+
+def exit_status(name: str, body: Callable[[list[str]], None], words: list[str]) -> int:
+    """Run `body`, and turn each kind of failure into a message and a status."""
+    try:
+        try:
+            body(words)
+        finally:
+            _flush_output()
+    except BrokenPipeError:
+        return 128 + signal.SIGPIPE
+    except (MabossgenError, OSError) as error:
         note(f"{name}: error: {error}")
         return _FAILURE
     except MemoryError:
         note(f"{name}: error: out of memory; try fewer --outputs, --nodes-only or fewer windows")
         return _FAILURE
-    except KeyboardInterrupt:
-        note(f"{name}: interrupted")
-        return 128 + signal.SIGINT
-    except BrokenPipeError:
-        _discard_output()
-        return 128 + signal.SIGPIPE
-    except OSError as error:
-        _discard_output()
-        note(f"{name}: error: {error}")
-        return _FAILURE
     return 0
 
 
-def _discard_output() -> None:
-    """Keep the interpreter's last flush from failing again."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def _flush_output() -> None:
+    try:
+        print(end="", flush=True)
+    except OSError:
+        # Or else the interpreter's own last flush fails again, and says so at length.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise

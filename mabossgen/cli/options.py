@@ -10,6 +10,7 @@ from mabossgen.api.arguments import option_statements, output_statements
 from mabossgen.api.model import Model
 from mabossgen.cli.console import note
 from mabossgen.compiler.program import Program
+from mabossgen.errors import ModelError, OutputError
 from mabossgen.formats.cfg import parse_configuration, parse_overrides
 from mabossgen.formats.models import configuration_beside, read_configuration, read_model
 from mabossgen.model.network import Network
@@ -94,6 +95,22 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_format_options(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--final", action="store_true", help="record only the state at max_time, which is faster"
+    )
+    parser.add_argument(
+        "--format",
+        type=str.lower,
+        choices=("csv", "json"),
+        default="csv",
+        help="the format of the files (default: csv, separated by tabs as MaBoSS's is)",
+    )
+    parser.add_argument(
+        "--hexfloat", action="store_true", help="write numbers in hexadecimal, with every bit"
+    )
+
+
 def load_network(arguments: argparse.Namespace) -> tuple[Network, tuple[Statement, ...]]:
     network, statements = read_model(arguments.model, use_sbml_names=arguments.use_sbml_names)
     for message in network_warnings(network):
@@ -120,8 +137,7 @@ def load_model(arguments: argparse.Namespace) -> Model:
     """The model with every flag of `add_model_options` and `add_run_options` applied."""
     network, implied = load_network(arguments)
     sources = arguments.configuration
-    given_a_file = any(isinstance(source, Path) for source in sources)
-    if not given_a_file and (beside := configuration_beside(arguments.model)):
+    if beside := _implied_configuration(arguments):
         note(f"Using the settings in {beside}")
         sources = [beside, *sources]
     # Resolved at once, so that a flag can mend what the files alone would be refused for.
@@ -130,7 +146,28 @@ def load_model(arguments: argparse.Namespace) -> Model:
     if arguments.outputs is not None:
         statements += output_statements(network, arguments.outputs)
     model = Model(Program(network), tuple(statements), read_overrides(arguments.config_vars))
-    return model.mutate(dict(arguments.mutate)) if arguments.mutate else model
+    mutations: dict[str, str] = {}
+    for node, state in arguments.mutate:
+        if mutations.setdefault(node, state) != state:
+            raise ModelError(f"--mutate names {node} twice, as {mutations[node]} and as {state}")
+    return model.mutate(mutations) if mutations else model
+
+
+def files_read(arguments: argparse.Namespace) -> list[Path]:
+    """The files that `load_model` reads."""
+    sources = [Path(arguments.model), _implied_configuration(arguments), *arguments.configuration]
+    return [source for source in sources if isinstance(source, Path)]
+
+
+def _implied_configuration(arguments: argparse.Namespace) -> Path | None:
+    given = any(isinstance(source, Path) for source in arguments.configuration)
+    return None if given else configuration_beside(arguments.model)
+
+
+def protect_inputs(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
+    for output in outputs:
+        if output.exists() and any(output.samefile(path) for path in inputs):
+            raise OutputError(f"{output} is an input and would be overwritten; choose another -o")
 
 
 @contextmanager
@@ -180,4 +217,4 @@ def _mutations(text: str) -> list[tuple[str, str]]:
     pairs = [item.partition("=") for item in text.replace(";", ",").split(",")]
     if not all(node.strip() and sign for node, sign, _ in pairs):
         raise argparse.ArgumentTypeError(f"expected NODE=ON or NODE=OFF, not {text!r}")
-    return [(node.strip(), state) for node, _, state in pairs]
+    return [(node.strip(), state.strip().upper()) for node, _, state in pairs]

@@ -1,0 +1,118 @@
+"""What a model holds, as a few labelled lines for people to read."""
+
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+
+from mabossgen.compiler.program import Program
+from mabossgen.model.evaluation import evaluate
+from mabossgen.model.expressions import Alias, NodeRef, Variable, references
+from mabossgen.model.network import Node
+from mabossgen.model.settings import Settings
+from mabossgen.model.statements import SetJointInitial, SetSchedule, Statement
+
+_MOST_NAMES = 200
+_WIDTH = 100
+_KERNELS = {
+    "lanes": "lanes (512 trajectories at a time)",
+    "scalar": "scalar (one trajectory at a time: a rate does arithmetic on too many nodes)",
+}
+
+
+def describe(
+    program: Program, settings: Settings, statements: Sequence[Statement]
+) -> dict[str, str]:
+    network = program.network
+    inputs = [node.name for node in network.nodes if _is_input(node, settings)]
+    fixed = _fixed_at_start(settings)
+    used = {*network.variables, *_variables_read(statements)}
+    held = [f"{name}={'ON' if on else 'OFF'}" for name, on in settings.mutations.items()]
+    if_any = {"Mutations": held, "Scheduled nodes": list(settings.schedules)}
+    return {
+        "Nodes": _listing(network.names),
+        "Outputs": _listing(settings.outputs(network)),
+        "Inputs": _listing(inputs),
+        "Inputs that start at random": _listing([name for name in inputs if name not in fixed]),
+        **{label: _listing(names) for label, names in if_any.items() if names},
+        "Variables": str(len(settings.variables)),
+        "Unused variables": _listing(
+            [f"${name}" for name in settings.variables if name not in used]
+        ),
+        "Run": _run(settings),
+        "Kernel": _KERNELS[program.kernel],
+    }
+
+
+def as_text(facts: dict[str, str]) -> str:
+    return "\n".join(
+        textwrap.fill(f"{label}: {text}", _WIDTH, subsequent_indent="    ", break_long_words=False)
+        for label, text in facts.items()
+    )
+
+
+def as_html(facts: dict[str, str]) -> str:
+    # Without these classes, a notebook would typeset what lies between two $variables.
+    cell = 'style="text-align: left" class="tex2jax_ignore mathjax_ignore"'
+    rows = (
+        f"<tr><th {cell}>{label}</th><td {cell}>{escape(text)}</td></tr>"
+        for label, text in facts.items()
+    )
+    return f"<table>{''.join(rows)}</table>"
+
+
+def _listing(names: Sequence[str]) -> str:
+    if not names:
+        return "none"
+    more = ", ..." if len(names) > _MOST_NAMES else ""
+    return f"{len(names):,} ({', '.join(names[:_MOST_NAMES])}{more})"
+
+
+def _run(settings: Settings) -> str:
+    kind = "discrete" if settings.discrete_time else "continuous"
+    seed = "drawn anew" if settings.use_physrandgen else settings.seed_pseudorandom
+    return (
+        f"{settings.sample_count:,} samples to {kind} time {settings.max_time:g}, "
+        f"{settings.window_count:,} windows of {settings.time_tick:g}, seed {seed}"
+    )
+
+
+def _is_input(node: Node, settings: Settings) -> bool:
+    """Whether the node reads no other and keeps its state, like `node A {}` or `logic = A`."""
+    names = (name for rule in node.rules.values() for name in references(rule))
+    if any(isinstance(name, NodeRef) and name.name != node.name for name in names):
+        return False
+
+    def rate(attribute: str, state: bool) -> float:
+        aliases: dict[str, float] = {}
+
+        def lookup(name: NodeRef | Variable | Alias) -> float:
+            if isinstance(name, NodeRef):
+                return state
+            return (aliases if isinstance(name, Alias) else settings.variables)[name.name]
+
+        for name, rule in node.rules.items():
+            aliases[name] = evaluate(rule, lookup)
+        return aliases[attribute]
+
+    return rate("rate_up", False) == rate("rate_down", True) == 0
+
+
+def _fixed_at_start(settings: Settings) -> set[str]:
+    return {
+        name
+        for group in settings.initial
+        for name, column in zip(group.nodes, zip(*group.rows, strict=True), strict=True)
+        if len(set(column)) == 1
+    }
+
+
+def _variables_read(statements: Iterable[Statement]) -> Iterator[str]:
+    for statement in statements:
+        match statement:
+            case SetJointInitial():
+                values = [value for weight, row in statement.rows for value in (weight, *row)]
+            case SetSchedule():
+                values = [value for entry in statement.entries for value in entry]
+            case _:
+                values = [statement.value]
+        yield from (name.name for value in values for name in references(value))

@@ -1,0 +1,14 @@
+"""Validate a model and its settings, and describe them. Nothing is compiled."""
+
+import argparse
+
+from mabossgen.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_model_options(parser)
+    options.add_setting_options(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    print(options.load_model(arguments).summary())

@@ -1,0 +1,28 @@
+"""Write a model as a .bnd and a .cfg that MaBoSS reads with the same meaning.
+
+examples:
+  mabossgen convert model.sbml -o converted
+  mabossgen convert model.bnd --mutate p53=OFF --outputs Apoptosis -o mutant
+"""
+
+import argparse
+
+from mabossgen.api.saving import model_paths
+from mabossgen.cli import options
+from mabossgen.cli.console import note
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_model_options(parser)
+    options.add_setting_options(parser)
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="PREFIX", help="write PREFIX.bnd and PREFIX.cfg"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    model = options.load_model(arguments)
+    bnd, cfg = model_paths(arguments.output)
+    options.protect_inputs(options.files_read(arguments), [bnd, cfg])
+    model.save(bnd, cfg)
+    note(f"Wrote {bnd}, {cfg}")

@@ -1,0 +1,142 @@
+"""MaBoSS's command line, on mabossgen's engine.
+
+Only the .cfg files that are given are read. 'mabossgen link' puts this command on the PATH
+under the names MaBoSS, MaBoSS_128n and so on.
+"""
+
+import argparse
+import sys
+from typing import NoReturn
+
+from mabossgen.api.model import Model
+from mabossgen.cli import options
+from mabossgen.cli.console import Parser, run_program
+from mabossgen.cli.progress import progress_bar
+from mabossgen.compiler.program import Program
+from mabossgen.formats.models import read_model
+from mabossgen.model.warnings import network_warnings
+from mabossgen.version import __version__
+
+_NAME = "mabossgen-maboss"
+_TASKS = {
+    "check": (["--check"], "check the network and its settings"),
+    "dump": (["-d", "--dump-config"], "print the configuration"),
+    "template": (["-t", "--generate-config-template"], "print a template of a configuration"),
+    "logic": (["-l", "--generate-logical-expressions"], "print one 'Name : rule' line per node"),
+}
+# MaBoSS's other options, by what they are for.
+_UNSUPPORTED = {
+    "ensembles of models": (
+        "--ensemble",
+        "--ensemble-istates",
+        "--random-sampling",
+        "--save-individual",
+    ),
+    "export to SBML": ("-x", "--export-sbml"),
+    "SED-ML": ("-s", "--sedml"),
+    "user-function libraries": ("--load-user-functions",),
+    "one trajectory; set display_traj instead": ("--single",),
+    "printing the network; use 'mabossgen convert'": ("-g", "--generate-bnd-file"),
+    "rules that are not simplified": ("--dont-shrink-logical-expressions",),
+    "tracing": ("--verbose",),
+    "the last window alone; use --final": ("--export-asymptotic",),
+    "counts in place of probabilities": ("--counts",),
+}
+
+
+def main() -> NoReturn:
+    run_program(_NAME, execute)
+
+
+def execute(words: list[str]) -> None:
+    arguments = _parse(words)
+    network, implied = read_model(
+        arguments.model,
+        use_sbml_names=arguments.use_sbml_names,
+        redefinition=arguments.redefinition,
+    )
+    if not arguments.quiet:
+        for message in network_warnings(network):
+            # pyMaBoSS takes anything on the stderr of --check for an error.
+            print(
+                f"warning: {message}", file=sys.stdout if arguments.task == "check" else sys.stderr
+            )
+    if arguments.task == "template":
+        from mabossgen.formats.export import format_template
+
+        print(format_template(network), end="")
+        return
+    statements = (*implied, *options.read_sources(arguments.configuration))
+    model = Model(Program(network), statements, options.read_overrides(arguments.config_vars))
+    if arguments.output is not None:
+        _simulate(model, arguments)
+    elif arguments.task != "check":
+        from mabossgen.formats.export import format_logic, format_settings
+
+        format_text = format_settings if arguments.task == "dump" else format_logic
+        print(format_text(network, model.settings), end="")
+
+
+def _simulate(model: Model, arguments: argparse.Namespace) -> None:
+    from mabossgen.results.saving import check_prefix
+
+    check_prefix(arguments.output)
+    with progress_bar("trajectories") as progress:
+        result = model.run(final=arguments.final, progress=None if arguments.quiet else progress)
+    result.save(arguments.output, hexfloat=arguments.hexfloat, format=arguments.format)
+
+
+class _Refuse(argparse.Action):
+    """Stops at an option that MaBoSS has and we lack. `const` says what it is for."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: object,
+        values: object,
+        option_string: str | None = None,
+    ) -> NoReturn:
+        parser.error(f"MaBoSS's option {option_string} is not supported ({self.const})")
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    parser = Parser(prog=_NAME, description=__doc__, allow_abbrev=False)
+    version = f"{_NAME} {__version__}, standing in for MaBoSS version 2.6.6"
+    parser.add_argument("-V", "--version", "-version", action="version", version=version)
+    parser.add_argument("-q", "--quiet", action="store_true", help="no warnings and no progress")
+    options.add_network_options(parser)
+    options.add_configuration_options(parser, "a .cfg file; may be repeated")
+    options.add_format_options(parser)
+    _add_redefinitions(parser)
+    _add_tasks(parser)
+    for purpose, flags in _UNSUPPORTED.items():
+        parser.add_argument(
+            *flags, action=_Refuse, nargs="?", const=purpose, help=argparse.SUPPRESS
+        )
+    arguments = parser.parse(words)
+    if arguments.task is None and arguments.output is None:
+        parser.error("say what to do: -o PREFIX (--output), --check, -d, -t or -l")
+    if arguments.task == "template" and (arguments.configuration or arguments.config_vars):
+        parser.error("-t takes no settings; -d prints the configuration that -c, -e and -v give")
+    return arguments
+
+
+def _add_redefinitions(parser: Parser) -> None:
+    group = parser.add_argument_group("a second definition of a node")
+    choice = group.add_mutually_exclusive_group()
+    for name, effect in (("override", "the first"), ("augment", "only the attributes it sets")):
+        choice.add_argument(
+            f"--{name}",
+            action="store_const",
+            const=name,
+            default="refuse",
+            dest="redefinition",
+            help=f"replaces {effect}",
+        )
+
+
+def _add_tasks(parser: Parser) -> None:
+    task = parser.add_argument_group("what to do").add_mutually_exclusive_group()
+    task.add_argument("-o", "--output", metavar="PREFIX", help="simulate, and write PREFIX_* files")
+    for name, (flags, effect) in _TASKS.items():
+        task.add_argument(*flags, action="store_const", dest="task", const=name, help=effect)
