@@ -52,9 +52,8 @@ class ClusterExecutor(Executor):
         call = functools.partial(_call, __version__, fn, *args, **kwargs)
         with self._scheduler():
             remote = self._client.submit(call, key=f"mabossgen-{uuid.uuid4().hex}")
-            return asyncio.run_coroutine_threadsafe(
-                _outcome(remote), self._client.loop.asyncio_loop
-            )
+            loop: Any = self._client.loop
+            return asyncio.run_coroutine_threadsafe(_outcome(remote), loop.asyncio_loop)
 
     def capacity(self) -> int:
         """The workers' threads, which come and go. Asking while waiting keeps the wait finite."""
