@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from mabossgen.results.result import Result
+    from mabossgen.simulation.dispatch import AnyExecutor
 
 _RUN_ARGUMENTS = ("workers", "executor", "final", "nodes_only", "exact", "kernel", "memory")
 
@@ -106,7 +107,7 @@ class Model:
         time_tick: float | None = None,
         seed: int | None = None,
         workers: int | None = None,
-        executor: Any = None,
+        executor: "AnyExecutor | None" = None,
         final: bool = False,
         nodes_only: bool = False,
         exact: bool = False,

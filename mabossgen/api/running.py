@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 from mabossgen.api.arguments import as_count
 from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError, suggestion
 from mabossgen.model.settings import Settings
 from mabossgen.results.result import Result
+from mabossgen.simulation.dispatch import AnyExecutor
 from mabossgen.simulation.simulate import simulate
 
 KERNELS = ("auto", "lanes", "scalar")
@@ -29,7 +29,7 @@ def run(
     nodes_only: bool,
     exact: bool,
     workers: int | None,
-    executor: Any,
+    executor: AnyExecutor | None,
     kernel: str,
     memory: int | None,
     progress: Callable[[int, int], None] | None,

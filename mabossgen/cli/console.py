@@ -49,6 +49,8 @@ def run_program(name: str, body: Callable[[list[str]], None]) -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Start-up makes many objects and hardly any garbage.
     gc.set_threshold(100_000)
+    # A batch system's request to stop must also end the workers and remove partial files.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

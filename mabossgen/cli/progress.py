@@ -23,8 +23,6 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
         elif on_terminal and done < total and time.monotonic() > shown_from:
             from tqdm import tqdm
 
-            # Its monitor is a thread, and workers are forked.
-            tqdm.monitor_interval = 0
             bar = tqdm(
                 total=total, initial=done, unit=f" {unit}", unit_scale=total > 9999, leave=False
             )

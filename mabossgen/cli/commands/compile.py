@@ -4,16 +4,13 @@ No .cfg is needed, because settings are given to the library when it runs.
 """
 
 import argparse
-import shutil
 from pathlib import Path
 
 from mabossgen.cli import options
 from mabossgen.cli.console import note
+from mabossgen.compiler.library import HEADER, copy_library
 from mabossgen.compiler.program import Program
-from mabossgen.compiler.resources import folder
-from mabossgen.output import check_writable, staged
-
-_HEADER = "mabossgen.h"
+from mabossgen.output import check_writable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=Path,
         metavar="LIBRARY",
-        help=f"copy the library to this file, with its header {_HEADER} beside it",
+        help=f"copy the library to this file, with its header {HEADER} beside it",
     )
 
 
@@ -35,8 +32,6 @@ def execute(arguments: argparse.Namespace) -> None:
         options.protect_inputs([Path(arguments.model)], [library])
     built = Program(network).build()
     if library is not None:
-        with staged() as stage:
-            shutil.copyfile(folder("runtime") / _HEADER, stage.path(library.with_name(_HEADER)))
-            shutil.copyfile(built.path, stage.path(library))
+        copy_library(built, library)
     note(f"The library was {'reused from the cache' if built.reused else 'built'}")
     print(library or built.path)
