@@ -130,5 +130,5 @@ def _hint(fault: Fault) -> str | None:
         and not fault.before.strip()
         and fault.accepted
     ):
-        return f"the statement that ends on line {fault.accepted[-1].end_line} lacks its ';'"
+        return f"the statement that ends on line {fault.accepted[-1].line} lacks its ';'"
     return None

@@ -5,10 +5,11 @@ import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lark import Token, UnexpectedInput, UnexpectedToken
+from lark import Token
 from lark.parsers.lalr_interactive_parser import InteractiveParser
 
 from mabossgen.errors import Location, ModelError
+from mabossgen.formats.scanning import STRAY
 
 _LONGEST_QUOTE = 40
 _PUNCTUATION = {
@@ -49,17 +50,17 @@ class Fault(NamedTuple):
 
 
 def explain(
-    error: UnexpectedInput,
+    unexpected: Token,
     session: InteractiveParser,
     text: str,
     accepted: tuple[Token, ...],
     source: str,
     hint: Callable[[Fault], str | None],
 ) -> ModelError:
-    found = error.token.value if isinstance(error, UnexpectedToken) else ""
-    at_end = isinstance(error, UnexpectedToken) and not found
-    last_end = (accepted[-1].end_pos or 0) if accepted else 0
-    position = last_end if at_end else error.pos_in_stream or 0
+    found = "" if unexpected.type == STRAY else unexpected.value
+    at_end = not unexpected.value
+    last_end = (accepted[-1].start_pos or 0) + len(accepted[-1]) if accepted else 0
+    position = last_end if at_end else unexpected.start_pos or 0
     line_start = text.rfind("\n", 0, position) + 1
     # Bounded, so that no pattern is slow on a line of megabytes.
     before = text[max(line_start, position - 200) : position]
@@ -84,7 +85,8 @@ def _acceptable(session: InteractiveParser) -> frozenset[str]:
             stack.append(table[stack[-1]][rule.origin.name][1])
         return False
 
-    return frozenset(name for name in session.choices() if name.isupper() and fits(name))
+    choices = table[session.parser_state.position]
+    return frozenset(name for name in choices if name.isupper() and fits(name))
 
 
 def _common_cause(fault: Fault) -> str | None:
@@ -114,8 +116,10 @@ def _common_cause(fault: Fault) -> str | None:
 
 
 def _decimal_comma(fault: Fault) -> str | None:
+    if fault.before.count("[") > fault.before.count("]"):
+        return None  # a row of states
     for number in re.finditer(r"(?<![\w.,])[0-9]+,[0-9]+(?![0-9,.])", fault.before + fault.after):
-        if number.start() <= len(fault.before) <= number.end() and "[" not in fault.before:
+        if number.start() <= len(fault.before) <= number.end():
             return number[0]
     return None
 

@@ -86,8 +86,8 @@ class Conditions:
         operands = [self._translated(operand, depth + 1) for operand in _operands(formula)]
         result = _logical(kind, operands) or _numerical(kind, operands)
         if result is None:
-            name = formula.getName() or formula.getOperatorName()
-            message = f"MathML's {name} of {len(operands)} values is not supported in a condition"
+            name = formula.getName() or formula.getOperatorName() or "an unknown operator"
+            message = f"{name} of {len(operands)} values is not supported in a condition"
             raise ModelError(message, self._location)
         return result
 
@@ -101,10 +101,11 @@ class Conditions:
 
 def _operands(formula: Any) -> Iterator[Any]:
     """The operands, with chains of one operator flattened."""
+    chained = formula.getType() if formula.getType() in _ASSOCIATIVE else None
     pending = [formula]
     while pending:
         part = pending.pop()
-        if part is formula or (part.getType() == formula.getType() in _ASSOCIATIVE):
+        if part is formula or part.getType() == chained:
             pending += map(part.getChild, reversed(range(part.getNumChildren())))
         else:
             yield part

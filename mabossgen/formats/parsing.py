@@ -8,12 +8,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lark import Lark, Token, UnexpectedInput
+from lark import Lark, Token, UnexpectedToken
 
 from mabossgen.errors import Location, ModelError, suggestion
 from mabossgen.formats.diagnosis import Fault, explain
 from mabossgen.formats.files import clean_text
 from mabossgen.formats.precedence import Draft, chosen, finished, grouped, minus, negated
+from mabossgen.formats.scanning import Scanner
 from mabossgen.model.expressions import ONE, ZERO, Alias, Call, NodeRef, Number, Variable
 from mabossgen.model.limits import MAX_OPEN_BRACKETS, MAX_PUNCTUATION
 
@@ -66,7 +67,7 @@ class ExpressionBuilder:
         return chain[0] if len(chain) == 1 else grouped(chain)
 
     def conditional(self, parts: list[Any]) -> Draft:
-        return chosen(grouped(parts[0]), parts[1], parts[2])
+        return chosen(self.expression(parts), parts[1], parts[2])
 
     def prefixed(self, parts: list[Any]) -> Any:
         operator, operand = parts
@@ -105,7 +106,7 @@ class ExpressionBuilder:
 
 def parse(
     grammar: str,
-    builder: type[ExpressionBuilder],
+    builder: Callable[[], ExpressionBuilder],
     text: str,
     source: str,
     hint: Callable[[Fault], str | None],
@@ -122,19 +123,18 @@ def parse(
     state = session.parser_state
     accepted: deque[Token] = deque(maxlen=3)
     try:
-        for token in session.lexer_thread.lex(state):
+        for token in session.lexer_thread.lex(state):  # type: ignore[no-untyped-call]
             state.feed_token(token)
             accepted.append(token)
             if len(state.state_stack) > _MOST_PENDING_SYMBOLS:
                 message = f"brackets are nested deeper than the limit of {MAX_OPEN_BRACKETS:,}"
                 raise ModelError(message, locate(token))
         return state.feed_token(Token("$END", ""), is_end=True)
-    except UnexpectedInput as error:
-        raise explain(error, session, text, tuple(accepted), source, hint) from None
+    except UnexpectedToken as error:
+        raise explain(error.token, session, text, tuple(accepted), source, hint) from None
 
 
 @cache
-def _parser(grammar: str, builder: type[ExpressionBuilder]) -> Lark:
+def _parser(grammar: str, builder: Callable[[], ExpressionBuilder]) -> Lark:
     rules = [(_GRAMMARS / f"{name}.lark").read_text("utf-8") for name in ("expression", grammar)]
-    # The contextual lexer would compile a pattern for each parser state.
-    return Lark("\n".join(rules), parser="lalr", lexer="basic", transformer=builder())
+    return Lark("\n".join(rules), parser="lalr", lexer=Scanner, transformer=builder())

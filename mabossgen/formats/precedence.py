@@ -65,6 +65,8 @@ def finished(draft: Draft) -> Expression:
 
 def grouped(chain: Sequence[Any]) -> Draft:
     """Group operand, operator, operand, ... by level, and from the left within a level."""
+    if len(chain) == 3:
+        return joined(*chain)
     operands: list[Draft] = [chain[0]]
     waiting: list[str] = []
 
@@ -86,7 +88,7 @@ def joined(left: Draft, operator: str, right: Draft) -> Draft:
     if level in (EQUALITY, ORDER):
         return Comparison(cast(ComparisonOperator, operator), finished(left), finished(right))
     if level <= AND:
-        return _joined_logically(_opened(left, level), operator, _opened(right, level))
+        return _joined_logically(left, operator, right)
     nested = isinstance(right, _OpenChain) and right.level == level
     right_depth = cast(_OpenChain, right).right_depth + 1 if nested else 0
     if right_depth > _DEEPEST_AS_WRITTEN and operator in "+*":
@@ -137,12 +139,15 @@ def _opened(draft: Draft, level: int) -> _OpenChain:
     return _OpenChain(level, finished(draft))
 
 
-def _joined_logically(left: _OpenChain, operator: str, right: _OpenChain) -> _OpenChain:
-    if len(left.operands) >= len(right.operands):
-        left.operands.extend(right.operands)
-        longer = left
+def _joined_logically(left: Draft, operator: str, right: Draft) -> _OpenChain:
+    """The shorter side is copied into the longer."""
+    chain = _opened(left, LEVELS[operator])
+    if not (isinstance(right, _OpenChain) and right.level == chain.level):
+        chain.operands.append(finished(right))
+    elif len(chain.operands) >= len(right.operands):
+        chain.operands.extend(right.operands)
     else:
-        right.operands.extendleft(reversed(left.operands))
-        longer = right
-    longer.operators = [operator]
-    return longer
+        right.operands.extendleft(reversed(chain.operands))
+        chain = right
+    chain.operators = [operator]
+    return chain

@@ -19,7 +19,6 @@ _LOSSY_FAULTS = (
     libsbml.QualDefaultTermResultMustBeInteger,
     libsbml.QualFuncTermResultMustBeInteger,
     libsbml.InvalidMathElement,
-    libsbml.DisallowedMathMLSymbol,
     libsbml.BadMathML,
     libsbml.BadMathMLNodeType,
     libsbml.FailedMathMLReadOfDouble,

@@ -112,9 +112,9 @@ ONE = Number(1.0)
 
 def children(expression: Expression) -> tuple[Expression, ...]:
     """The direct operands, in the order in which they are written."""
+    if isinstance(expression, (Reference, Number)):
+        return ()
     match expression:
-        case Reference():
-            return ()
         case Not():
             return (expression.operand,)
         case Logical() | Arithmetic():
@@ -126,7 +126,6 @@ def children(expression: Expression) -> tuple[Expression, ...]:
             return (*parts, expression.otherwise)
         case Call():
             return expression.arguments
-    return ()
 
 
 def references(expression: Expression) -> Iterator[NodeRef | Variable | Alias]:

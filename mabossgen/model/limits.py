@@ -2,7 +2,7 @@
 
 MAX_FILE_BYTES = 32 * 2**20
 # Operators, brackets and separators in one text, which is what parsing spends its time on.
-MAX_PUNCTUATION = 4_000_000
+MAX_PUNCTUATION = 2_000_000
 # Brackets and prefix operators open at once, before chains are flattened.
 MAX_OPEN_BRACKETS = 100_000
 MAX_NODES = 50_000

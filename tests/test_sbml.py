@@ -1,0 +1,182 @@
+"""SBML-qual models."""
+
+import itertools
+import sys
+
+import numpy as np
+import pytest
+from oracle import flip_rates
+from reference import from_files
+
+from mabossgen.errors import ModelError
+from mabossgen.formats.models import read_model
+from mabossgen.model.limits import MAX_LEVELS, MAX_NESTING, MAX_XML_DEPTH
+from mabossgen.model.settings import Settings
+
+libsbml = pytest.importorskip("libsbml", reason="needs the sbml extra")
+
+
+def attributes(values):
+    return " ".join(f'qual:{name}="{value}"' for name, value in values.items())
+
+
+def species(identifier, **more):
+    values = {"id": identifier, "compartment": "cell", "constant": "false", **more}
+    return f"<qual:qualitativeSpecies {attributes(values)}/>\n"
+
+
+def mathml(formula):
+    if formula.startswith("<"):
+        return f'<math xmlns="http://www.w3.org/1998/Math/MathML">{formula}</math>'
+    return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).partition("\n")[2]
+
+
+def transition(output, *terms, default=0, effect="assignmentLevel"):
+    """Each term is a level and its condition, in which `two` is an input's threshold."""
+    threshold = {"id": "two", "qualitativeSpecies": "X", "thresholdLevel": 2}
+    return f"""<qual:transition>
+      <qual:listOfInputs><qual:input {attributes(threshold)}/></qual:listOfInputs>
+      <qual:listOfOutputs>
+        <qual:output qual:qualitativeSpecies="{output}" qual:transitionEffect="{effect}"/>
+      </qual:listOfOutputs>
+      <qual:listOfFunctionTerms>
+        {"" if default is None else f'<qual:defaultTerm qual:resultLevel="{default}"/>'}
+        {"".join(itertools.starmap(function_term, terms))}
+      </qual:listOfFunctionTerms>
+    </qual:transition>"""
+
+
+def function_term(level, formula):
+    return f'<qual:functionTerm qual:resultLevel="{level}">{mathml(formula)}</qual:functionTerm>'
+
+
+def document(all_species, transitions=""):
+    return f"""<?xml version="1.0" encoding="UTF-8"?>
+    <sbml xmlns="http://www.sbml.org/sbml/level3/version1/core" level="3" version="1"
+      xmlns:qual="http://www.sbml.org/sbml/level3/version1/qual/version1" qual:required="true">
+    <model>
+      <qual:listOfQualitativeSpecies>{all_species}</qual:listOfQualitativeSpecies>
+      <qual:listOfTransitions>{transitions}</qual:listOfTransitions>
+    </model></sbml>"""
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, encoding="utf-8"):
+        path = tmp_path / "m.xml"
+        path.write_text(text.replace("UTF-8", encoding), encoding)
+        return path
+
+    return save
+
+
+def flipping(network, **levels):
+    """The nodes that can flip when the species are at these levels."""
+    on = set()
+    for name, level in levels.items():
+        on |= {name} if level else set()
+        on |= {f"{name}_b{below + 1}" for below in range(level)}
+    rates = flip_rates(network, Settings(), np.array([[name in on for name in network.names]]))
+    return set(itertools.compress(network.names, rates[0]))
+
+
+INPUTS = species("X", maxLevel=3) + species("Y")
+
+
+@pytest.mark.parametrize(
+    ("formula", "holds"),
+    [
+        ("X == 2", lambda x, y: x == 2),
+        ("X != 1 && Y", lambda x, y: x != 1 and y),
+        ("X >= two || Y < 1", lambda x, y: x >= 2 or y < 1),
+        ("xor(2 > X, Y == 1, true)", lambda x, y: (x < 2) == y),
+        ("!(X <= 0) && X < 7 && !(Y > 1)", lambda x, y: x > 0),
+        ("1 <= X <= 2", lambda x, y: 1 <= x <= 2),
+        ("X > Y", lambda x, y: x > y),
+        ("2 * X - Y / 2 + -1 > 2.7", lambda x, y: 2 * x - y / 2 - 1 > 2.7),
+        ("piecewise(X, Y, 1) == 1", lambda x, y: (x if y else 1) == 1),
+        ("<apply><implies/><ci>Y</ci><ci>X</ci></apply>", lambda x, y: x or not y),
+        ("<apply><or/>" * 900 + "<false/>" + "<ci>Y</ci></apply>" * 900, lambda x, y: y),
+    ],
+    ids=itertools.count(),
+)
+def test_condition(saved, formula, holds):
+    network, _ = read_model(saved(document(INPUTS + species("T"), transition("T", (1, formula)))))
+    for x, y in itertools.product(range(4), range(2)):
+        assert flipping(network, X=x, Y=y) == ({"T"} if holds(x, y) else set())
+
+
+@pytest.mark.parametrize("top", [{"maxLevel": 3}, {}])
+def test_species_moves_one_level_at_a_time_towards_its_target(saved, top):
+    rule = transition("T", (0, "X == 0"), (3, "X == 1"), (1, "X == 2"), default=2)
+    network, _ = read_model(saved(document(INPUTS + species("T", **top), rule)))
+    for (x, target), level in itertools.product(enumerate([0, 3, 1, 2]), range(4)):
+        expected = set() if level == target else {f"T_b{level + (level < target)}"}
+        assert flipping(network, X=x, T=level) == expected
+
+
+def test_default_term_alone_is_a_constant_and_no_term_an_input(saved):
+    rules = transition("T", default=1) + transition("Y", default=None)
+    network, _ = read_model(saved(document(INPUTS + species("T"), rules)))
+    assert flipping(network, Y=0, T=0) == {"T"}
+    assert flipping(network, Y=1, T=1) == set()
+
+
+def test_initial_levels(saved):
+    text = document(species("X", maxLevel=2, initialLevel=1) + species("Y"))
+    _, settings = from_files(saved(text))
+    states = {group.nodes: group.rows for group in settings.initial}
+    assert states == {("X_b1",): ((True,),), ("X_b2",): ((False,),)}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "windows-1252"])
+def test_names(saved, encoding):
+    names = ["Bcl-2 (\u00e9)", "14-3-3", "Not", "?"]
+    listed = "".join(species(f"s{index}", name=name) for index, name in enumerate(names))
+    path = saved("\n" + document(listed), encoding)
+    assert read_model(path)[0].names == ("s0", "s1", "s2", "s3")
+    assert read_model(path, use_sbml_names=True)[0].names == ("Bcl2", "_1433", "_Not", "s3")
+
+
+def with_rule(formula, **options):
+    return document(INPUTS, transition("Y", (1, formula), **options))
+
+
+def negated(times):
+    return "<apply><not/>" * times + "<ci>X</ci>" + "</apply>" * times
+
+
+REFUSED = {
+    "m.xml:7:5: invalid XML": document(INPUTS)[: document(INPUTS).index("</qual:listOfQ")]
+    + "    <",
+    "not <sbml>": "<gxl/>",
+    "without the qual package": libsbml.writeSBMLToString(libsbml.SBMLDocument(3, 2)),
+    "entity declarations": '<!DOCTYPE sbml [<!ENTITY a "b">]><sbml/>',
+    "defines no node": document(""),
+    "X is defined twice": document(INPUTS + species("X")),
+    "would both be node X_b1": document(INPUTS + species("X_b1")),
+    "invalid SBML.*maxLevel": document(species("X", maxLevel="two")),
+    "is given level 2": document(species("X", maxLevel=1, initialLevel=2)),
+    "unknown species y; did you mean Y": document(INPUTS, transition("y")),
+    "output of two transitions": document(INPUTS, transition("Y") * 2),
+    "neither a species": with_rule("Z > 0"),
+    "sin of 1 values is not supported": with_rule("sin(X) > 0"),
+    "an unknown operator": with_rule("<apply><nand/><ci>X</ci><ci>Y</ci></apply>"),
+    "Petri nets": with_rule("X", effect="production"),
+    f"limit of {MAX_LEVELS} levels": document(species("X", maxLevel=2**31 - 1)),
+    f"limit of {MAX_NESTING}": with_rule(negated(MAX_NESTING + 1)),
+    f"limit of {MAX_XML_DEPTH:,}": with_rule(negated(100_000)),
+}
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_refused(saved, message):
+    with pytest.raises(ModelError, match=message):
+        read_model(saved(REFUSED[message]))
+
+
+def test_missing_library_is_named(saved, monkeypatch):
+    monkeypatch.setitem(sys.modules, "libsbml", None)
+    monkeypatch.delitem(sys.modules, "mabossgen.formats.sbml", raising=False)
+    with pytest.raises(ModelError, match=r"pip install 'mabossgen\[sbml\]'"):
+        read_model(saved(document(INPUTS)))
