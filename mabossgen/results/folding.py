@@ -1,0 +1,74 @@
+"""The likeliest states over time as dense arrays, with the rare ones summed."""
+
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mabossgen.errors import ModelError
+from mabossgen.results.names import OTHER, state_names
+from mabossgen.results.record import Record
+from mabossgen.simulation.estimates import Floats, Series, StateRuns
+
+# Unless told otherwise, a plot shows so many states, of those that reach this probability.
+TOP_PLOTTED = 8
+MIN_PLOTTED = 0.01
+
+
+class Folded(NamedTuple):
+    """A column for each name. If any states are `left_out`, the last is their sum."""
+
+    names: list[str]
+    series: Series
+    left_out: int
+
+
+def check_selection(top: int | None, min_probability: float) -> None:
+    if top is not None and not (isinstance(top, Integral) and top >= 0):
+        raise ModelError(f"top must be a whole number of states, not {top!r}")
+    if not (isinstance(min_probability, Real) and 0 <= min_probability <= 1):
+        raise ModelError(f"min_probability must be from 0 to 1, not {min_probability!r}")
+
+
+def ranked_states(runs: StateRuns, top: int | None, min_probability: float) -> NDArray[np.intp]:
+    """The `top` states that reach a probability in some window, from the highest peak down."""
+    check_selection(top, min_probability)
+    peaks = np.zeros(len(runs.states))
+    np.maximum.at(peaks, runs.state, runs.probability)
+    return np.argsort(-peaks, kind="stable")[: np.count_nonzero(peaks >= min_probability)][:top]
+
+
+def fold(record: Record, kept: NDArray[np.intp]) -> Folded:
+    """Columns for the states that `kept` numbers, in its order."""
+    runs, windows = record.state_runs(), len(record.times)
+    names = state_names(runs.states[kept], record.outputs)
+    left_out = len(runs.states) - len(kept)
+    mean, error = np.zeros((2, windows, len(kept) + (left_out > 0)))
+
+    column_of = np.full(len(runs.states), -1, np.int32)
+    column_of[kept] = np.arange(len(kept))
+    column = column_of[runs.state]
+    run, window = entries(runs, np.flatnonzero(column >= 0))
+    mean[window, column[run]] = runs.probability[run]
+    error[window, column[run]] = runs.error[run]
+    if left_out:
+        names.append(OTHER)
+        mean[:, -1] = window_sums(runs, np.where(column < 0, runs.probability, 0), windows)
+        error[:, -1] = np.nan
+    return Folded(names, Series(mean, error), left_out)
+
+
+def entries(runs: StateRuns, chosen: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Each window of each chosen run, as run numbers and window numbers."""
+    first = runs.first[chosen].astype(np.intp)
+    lengths = runs.stop[chosen] - first
+    before = np.cumsum(lengths) - lengths
+    return np.repeat(chosen, lengths), np.arange(lengths.sum()) + np.repeat(first - before, lengths)
+
+
+def window_sums(runs: StateRuns, values: Floats, windows: int) -> Floats:
+    """For each window, the sum of a value, not negative, over the runs that cover it."""
+    changes = np.bincount(runs.first, values, windows + 1)
+    changes -= np.bincount(runs.stop, values, windows + 1)
+    return np.maximum(np.cumsum(changes[:windows], dtype=np.float64), 0)

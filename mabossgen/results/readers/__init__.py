@@ -1,0 +1,1 @@
+"""Saved files, ours or MaBoSS's, back to arrays."""

@@ -1,0 +1,156 @@
+"""The arrays behind a result, with the names and times that give them meaning."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mabossgen.errors import ModelError
+from mabossgen.model.settings import Settings
+from mabossgen.simulation.estimates import (
+    Deferred,
+    Distribution,
+    Estimates,
+    Floats,
+    Series,
+    StateRuns,
+    States,
+    Trace,
+    state_order,
+    state_words,
+)
+
+if TYPE_CHECKING:
+    from mabossgen.compiler.program import Program
+
+_Part = TypeVar("_Part")
+
+
+class Run(NamedTuple):
+    """What was run, how long it took, and when it ended in seconds since the epoch."""
+
+    program: "Program"
+    settings: Settings
+    seconds: float
+    ended: float
+
+
+class Clusters(NamedTuple):
+    """Stationary distributions over whole states, and the share of trajectories in each.
+
+    The k-th is rows `offsets[k]` to `offsets[k + 1] - 1` of `states`, `probability` and `error`.
+    """
+
+    share: Series
+    offsets: NDArray[np.intp]
+    states: States
+    probability: Floats
+    error: Floats
+
+    @classmethod
+    def of(cls, share: Series, parts: Sequence[Distribution], nodes: int) -> "Clusters":
+        nothing = Distribution(np.zeros((0, state_words(nodes)), np.uint64), *np.zeros((2, 0)))
+        offsets = np.cumsum([0, *(len(part.states) for part in parts)])
+        states, probability, error = map(np.concatenate, zip(nothing, *parts, strict=True))
+        return cls(share, offsets, states, probability, error)
+
+
+@dataclass(frozen=True)
+class Record:
+    """A run's findings, or what files hold of them: then there is no `run`, and NaN is unknown."""
+
+    estimates: Estimates
+    nodes: tuple[str, ...]
+    outputs: tuple[str, ...]
+    graph_nodes: tuple[str, ...]
+    # Window k starts at k * time_tick, unless `listed_times` gives the labels of a file.
+    time_tick: float
+    max_time: float
+    listed_times: Floats | None = None
+    run: Run | None = None
+    # Stationary distributions that need no trajectories: solved exactly, or read.
+    clusters: Deferred[Clusters] | None = None
+
+    @property
+    def is_exact(self) -> bool:
+        return self.estimates.kernel == "exact"
+
+    @cached_property
+    def times(self) -> Floats:
+        if self.listed_times is not None:
+            return self.listed_times
+        starts = self.time_tick * np.arange(len(self.node_series().mean), dtype=np.float64)
+        # Three ticks of 0.1 are to be found under 0.3, not under 0.30000000000000004.
+        return starts.round(decimals) if (decimals := decimals_of(self.time_tick)) < 16 else starts
+
+    def node_series(self) -> Series:
+        return self.require(self.estimates.nodes, "nodes over time")
+
+    def state_runs(self) -> StateRuns:
+        return self.require(self.estimates.states, "states over time")()
+
+    def last_window(self) -> Distribution:
+        self.require(self.estimates.states, "states over time")
+        if self.estimates.last_window is None or len(self.times) == 0:
+            raise ModelError("this result has no last window: max_time is less than one time_tick")
+        return self.estimates.last_window
+
+    def replay(self, count: int) -> Iterator[Trace]:
+        """The first trajectories of those that the estimates came from."""
+        from mabossgen.simulation.simulate import traces
+
+        run = self.require(self.run, "trajectories")
+        return traces(run.program, run.settings, self.estimates, count)
+
+    def require(self, part: _Part | None, description: str) -> _Part:
+        """A part of the findings, or an error that says why there is none."""
+        if part is not None:
+            return part
+        if self.run is None:
+            reason = "the files that it was read from hold none"
+        elif self.estimates.nodes is None and self.estimates.final is None:
+            reason = "a run that is both final and nodes-only keeps only final_nodes()"
+        elif self.estimates.nodes is None:
+            reason = "a final run keeps only the state at max_time; run without final (--final)"
+        else:
+            reason = "a nodes-only run keeps no states; run without nodes_only (--nodes-only)"
+        raise ModelError(f"this result has no {description}: {reason}")
+
+
+def decimals_of(number: float) -> int:
+    """How many digits follow the point when a number is written out in full."""
+    return len(np.format_float_positional(number).partition(".")[2])
+
+
+def likeliest_first(distribution: Distribution, count: int | None = None) -> Distribution:
+    """The likeliest states; those that are equally likely keep their stable order."""
+    order = np.argsort(-distribution.probability, kind="stable")[:count]
+    states, probability, error = distribution
+    return Distribution(states[order], probability[order], error[order])
+
+
+def share_of_samples(share: Floats, samples: int) -> Series:
+    """Shares of the trajectories, with their errors: unknown if the sample count, being 0, is."""
+    if samples == 0:
+        return Series(share, np.full_like(share, np.nan))
+    return Series(share, np.sqrt(share * np.maximum(1 - share, 0) / max(samples - 1, 1)))
+
+
+def beside_errors(series: Series) -> Floats:
+    """Columns of means, each followed by its column of errors."""
+    rows, columns = series.mean.shape
+    return np.stack(series, axis=-1).reshape(rows, 2 * columns)
+
+
+def distinct_states(states: States) -> tuple[States, NDArray[np.intp]]:
+    """The different states in their stable order, and where among them each given one is."""
+    order = state_order(states)
+    ordered = states[order]
+    is_new = np.ones(len(states), np.bool_)
+    is_new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    position = np.empty(len(states), np.intp)
+    position[order] = np.cumsum(is_new) - 1
+    return ordered[is_new], position

@@ -1,0 +1,121 @@
+"""A record's arrays as pandas tables."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from mabossgen.errors import ModelError
+from mabossgen.results.folding import entries, fold, ranked_states
+from mabossgen.results.names import OTHER, distance_names, state_names, with_error_names
+from mabossgen.results.record import Clusters, Record, beside_errors, likeliest_first
+from mabossgen.simulation.estimates import Distribution, Floats, Series, unpack_states
+
+# Unless the caller says how many states to keep, a table stays within 256 MiB.
+MAX_DEFAULT_CELLS = 2**25
+
+
+def over_time(record: Record, names: Sequence[str], series: Series, errors: bool) -> pd.DataFrame:
+    values = beside_errors(series) if errors else series.mean.copy()
+    columns = with_error_names(names) if errors else list(names)
+    return pd.DataFrame(values, _time_index(record), columns, copy=False)
+
+
+def states(record: Record, errors: bool, top: int | None, min_probability: float) -> pd.DataFrame:
+    ranked = ranked_states(record.state_runs(), top, min_probability)
+    room = MAX_DEFAULT_CELLS // max(len(record.times), 1)
+    if top is None and len(ranked) > room:
+        top = room
+        warnings.warn(
+            f"{len(ranked):,} states are too many for a column each: the likeliest {top:,} have"
+            f" one and the rest are summed in {OTHER}. Pass top= or min_probability= to choose,"
+            " or use state_entries(), which holds them all",
+            stacklevel=3,
+        )
+    folded = fold(record, np.sort(ranked[:top]))
+    return over_time(record, folded.names, folded.series, errors)
+
+
+def state_entries(record: Record) -> pd.DataFrame:
+    runs = record.state_runs()
+    run, window = entries(runs, np.arange(len(runs.state)))
+    order = np.argsort(window, kind="stable")
+    run, window = run[order], window[order]
+    names = pd.Index(state_names(runs.states, record.outputs))
+    columns = {
+        "Time": record.times[window],
+        "State": pd.Categorical.from_codes(runs.state[run].astype(np.int32), names),
+        **_probabilities(runs.probability[run], runs.error[run]),
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def entropy(record: Record, errors: bool) -> pd.DataFrame:
+    transition = record.require(record.estimates.transition_entropy, "entropies")
+    columns = {
+        "TH": transition.mean,
+        "TH_error": transition.error if errors else None,
+        "H": record.estimates.entropy,
+    }
+    known = {name: values for name, values in columns.items() if values is not None}
+    values = np.column_stack(list(known.values()))
+    return pd.DataFrame(values, _time_index(record), list(known), copy=False)
+
+
+def hamming(record: Record, errors: bool) -> pd.DataFrame:
+    series = record.require(record.estimates.hamming, "Hamming distances")
+    return over_time(record, distance_names(series.mean.shape[1]), series, errors)
+
+
+def distribution(found: Distribution, nodes: Sequence[str]) -> pd.DataFrame:
+    found = likeliest_first(found)
+    index = pd.Index(state_names(found.states, nodes), name="State")
+    return pd.DataFrame(_probabilities(found.probability, found.error), index)
+
+
+def fixed_points(record: Record) -> pd.DataFrame:
+    found = likeliest_first(record.require(record.estimates.fixed_points, "fixed points"))
+    table = distribution(found, record.nodes)
+    levels = unpack_states(found.states, len(record.nodes)).astype(np.int64)
+    return pd.concat([table, pd.DataFrame(levels, table.index, list(record.nodes))], axis=1)
+
+
+def final_nodes(record: Record) -> pd.DataFrame:
+    found = record.require(record.estimates.final_nodes, "nodes at max_time")
+    index = pd.Index(record.outputs, name="Node")
+    return pd.DataFrame(_probabilities(found.mean, found.error), index)
+
+
+def stationary(clusters: Clusters, nodes: Sequence[str]) -> pd.DataFrame:
+    cluster = np.repeat(np.arange(len(clusters.share.mean)), np.diff(clusters.offsets))
+    order = np.lexsort((-clusters.probability, cluster))
+    names = state_names(clusters.states[order], nodes)
+    index = pd.MultiIndex.from_arrays([cluster + 1, names], names=["Cluster", "State"])
+    columns = {
+        **_probabilities(clusters.probability[order], clusters.error[order]),
+        "ClusterProba": clusters.share.mean[cluster],
+        "ErrorClusterProba": clusters.share.error[cluster],
+    }
+    return pd.DataFrame(columns, index)
+
+
+def observed_graph(record: Record) -> pd.DataFrame:
+    if record.run and not record.graph_nodes:
+        raise ModelError("no node is in the observed graph; choose some with `A.in_graph = 1;`")
+    if record.run and record.is_exact and record.estimates.graph is None:
+        raise ModelError("an exact solution observes no trajectories; simulate to get the graph")
+    graph = record.require(record.estimates.graph, "observed graph")
+    ends = [state_names(end, record.graph_nodes) for end in (graph.source, graph.target)]
+    index = pd.MultiIndex.from_arrays(ends, names=["Source", "Target"])
+    count = pd.Series(graph.count, index)
+    share = count / count.groupby(level="Source").transform("sum")
+    return pd.DataFrame({"Count": count, "Proba": share, "Duration": graph.duration})
+
+
+def _probabilities(probability: Floats, error: Floats) -> dict[str, Floats]:
+    return {"Proba": probability, "ErrorProba": error}
+
+
+def _time_index(record: Record) -> "pd.Index[float]":
+    return pd.Index(record.times, name="Time")

@@ -1,0 +1,1 @@
+"""One module for each of the files that a result is saved as."""
