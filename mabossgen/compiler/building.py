@@ -7,6 +7,7 @@ from zipfile import ZipFile
 from mabossgen.compiler import resources
 from mabossgen.compiler.toolchain import Toolchain
 from mabossgen.compiler.workshop import run_commands, workshop
+from mabossgen.errors import BuildError
 
 _RUNTIME_OPTIMISATION = "-O2"
 # A model is straight-line code, on which more optimisation only costs time.
@@ -47,4 +48,6 @@ def _compile_all(tools: Toolchain, sources: Path, folder: Path) -> None:
 def _link(tools: Toolchain, folder: Path) -> bytes:
     library = folder / f"library{tools.library_suffix}"
     run_commands([tools.link_command(sorted(folder.glob("*.o")), library)], folder)
+    if not library.exists():
+        raise BuildError(f"{tools.command[0]} wrote no library; set CC to gcc or clang")
     return library.read_bytes()

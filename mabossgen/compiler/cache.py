@@ -8,7 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from mabossgen.compiler.shelf import KEY_DIGITS, Entry, Shelf
+from mabossgen.compiler.shelf import KEY_DIGITS, Shelf
+from mabossgen.compiler.shelf import Entry as Entry
 from mabossgen.errors import BuildError
 
 _DEFAULT_LIMIT_MIB = 512

@@ -81,7 +81,7 @@ def _run_on(
         while True:
             room = _TASKS_PER_WORKER * capacity(executor) - len(pending)
             for task in islice(tasks, max(room, 0)):
-                pending[executor.submit(function, task)] = task
+                pending[_submit(executor, function, task)] = task
             if not pending:
                 return
             wait(pending, _WAKE_SECONDS, FIRST_COMPLETED)
@@ -94,3 +94,12 @@ def _run_on(
     finally:
         for future in pending:
             future.cancel()
+
+
+def _submit(
+    executor: "Executor", function: Callable[[_Task], _Result], task: _Task
+) -> "Future[_Result]":
+    try:
+        return executor.submit(function, task)
+    except RuntimeError as error:
+        raise SimulationError(f"the executor is broken or was shut down: {error}") from error
