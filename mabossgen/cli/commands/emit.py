@@ -1,0 +1,41 @@
+"""Write a model as NAME.h and NAME.c, for a simulator that keeps one network in each cell.
+
+The two files are C99 and need only libm. The settings' variables, initial states, outputs,
+schedules and mutants become their defaults. The header describes every call.
+"""
+
+import argparse
+from pathlib import Path
+
+from mabossgen.cli.options import add_model_options, load_model
+from mabossgen.embedding.sources import cell_sources, prefix_from
+from mabossgen.errors import OutputError
+from mabossgen.output import staged
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder to write in"
+    )
+    parser.add_argument(
+        "--prefix",
+        metavar="NAME",
+        help="the name of the files, and the start of every name in them (default: from MODEL)",
+    )
+    add_model_options(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    model, folder, prefix = load_model(arguments), arguments.output, arguments.prefix
+    if prefix is None:
+        prefix = prefix_from(Path(arguments.model).stem)
+    sources = cell_sources(model.network, model.settings, prefix)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OutputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    with staged() as stage:
+        for name, text in sources.items():
+            stage.path(folder / name).write_bytes(text.encode("ascii"))
+    for name in sources:
+        print(folder / name)

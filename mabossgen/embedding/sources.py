@@ -1,0 +1,131 @@
+"""The header and the C file of a model."""
+
+import re
+from typing import NamedTuple
+
+from mabossgen.compiler.c_text import c_double
+from mabossgen.compiler.rendering import render
+from mabossgen.embedding.printer import Body
+from mabossgen.embedding.rules import Rule, Rules, fed_nodes
+from mabossgen.errors import ModelError
+from mabossgen.model.evaluation import evaluate
+from mabossgen.model.expressions import Number, Variable
+from mabossgen.model.network import Network
+from mabossgen.model.settings import InitialGroup, Settings
+from mabossgen.version import __version__
+
+# Limits of C99. A longer string is an error under -pedantic.
+_MOST_ENUMERATORS = 1023
+_LONGEST_STRING = 4095
+# A header of one of these names, in a folder given to -I, would hide the system's.
+_SYSTEM_HEADERS = re.compile(
+    "assert|complex|ctype|endian|errno|features|fenv|float|inttypes|limits|locale|math|memory"
+    "|pthread|sched|setjmp|signal|std(arg|bool|def|int|io|lib)|strings?|threads|time|unistd|wchar",
+    re.IGNORECASE,
+)
+
+
+class _Node(NamedTuple):
+    name: str
+    position: int
+    rule: Rule
+    fed: list[str]
+    is_output: bool
+    initial: float  # its probability of starting on, unless a joint table decides
+
+
+class _Slot(NamedTuple):
+    name: str | None  # of the variable, if it holds one
+    position: int
+    default: float
+
+
+def cell_sources(network: Network, settings: Settings, prefix: str) -> dict[str, str]:
+    """The texts of `PREFIX.h` and `PREFIX.c`, by file name."""
+    if fault := _prefix_fault(prefix):
+        raise ModelError(f"the prefix {prefix!r} {fault}; try --prefix {prefix_from(prefix)}")
+    rules = Rules(network)
+    slots = _slots(rules, settings)
+    context = {
+        "p": prefix,
+        "version": __version__,
+        "c_double": c_double,
+        "c_string": _c_string,
+        "most_enumerators": _MOST_ENUMERATORS,
+        "settings": settings,
+        "tick": c_double(settings.time_tick if settings.discrete_time else 0),
+        "nodes": _nodes(network, settings, rules),
+        "words": -(-len(network.nodes) // 64),
+        "state_name_size": max(len(" -- ".join(network.names)), len("<nil>")) + 1,
+        "graded_count": rules.graded_count,
+        "slots": slots,
+        "variables": slots[: len(network.variables)],
+        "derivations": _derivations(rules),
+        "joints": [group for group in settings.initial if _is_joint(group)],
+        "schedule": _schedule(settings),
+    }
+    return {f"{prefix}.{kind}": render(f"cell.{kind}.j2", **context) for kind in "hc"}
+
+
+def prefix_from(text: str) -> str:
+    """The usable prefix nearest to some text, such as a file's name."""
+    prefix = "_".join(re.findall("[A-Za-z0-9]+", text))
+    return f"model_{prefix}".rstrip("_") if _prefix_fault(prefix) else prefix
+
+
+def _prefix_fault(prefix: str) -> str | None:
+    if not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", prefix):
+        return "must be a letter, then letters, digits or underscores"
+    return f"would hide the system's {prefix}.h" if _SYSTEM_HEADERS.fullmatch(prefix) else None
+
+
+def _is_joint(group: InitialGroup) -> bool:
+    return len(group.nodes) > 1 and len(group.rows) > 1
+
+
+def _nodes(network: Network, settings: Settings, rules: Rules) -> list[_Node]:
+    fed = fed_nodes(network)
+    initial = {
+        name: sum(share for share, on in zip(group.probabilities, column, strict=True) if on)
+        for group in settings.initial
+        for name, column in zip(group.nodes, zip(*group.rows, strict=True), strict=True)
+    }
+    return [
+        _Node(name, at, rule, fed[name], name not in settings.internal, initial.get(name, 0.5))
+        for at, (name, rule) in enumerate(zip(network.names, rules.by_node, strict=True))
+    ]
+
+
+def _slots(rules: Rules, settings: Settings) -> list[_Slot]:
+    return [
+        _Slot(
+            value.name if isinstance(value, Variable) else None,
+            position,
+            evaluate(value, lambda variable: settings.variables[variable.name]),
+        )
+        for value, position in rules.slots.items()
+    ]
+
+
+def _derivations(rules: Rules) -> list[str]:
+    """The statements that bring the other slots up to date with the variables."""
+    body = Body({})
+    for value, position in rules.slots.items():
+        if not isinstance(value, Variable | Number):
+            body.add(f"values[{position}] = {body.value(value)};")
+    return body.lines
+
+
+def _schedule(settings: Settings) -> list[tuple[float, str, float]]:
+    return sorted(
+        (time, name, probability)
+        for name, redraws in settings.schedules.items()
+        for time, probability in redraws
+    )
+
+
+def _c_string(name: str) -> str:
+    """A name of a node or a variable, which never needs escapes."""
+    if len(name) <= _LONGEST_STRING:
+        return f'"{name}"'
+    return "(const char[]){" + "".join(f"'{letter}', " for letter in name) + "0}"
