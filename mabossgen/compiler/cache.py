@@ -77,8 +77,10 @@ def clear() -> list[Entry]:
 
 def _shelves() -> list[Shelf]:
     """The cache, and what stands in when that is read-only, full, or open to other users."""
+    usual = folder()
     temporary = Path(os.environ.get("TMPDIR") or "/tmp").absolute()
-    return [Shelf(folder()), Shelf(temporary / f"mabossgen-cache-{os.geteuid()}")]
+    stand_in = temporary / f"mabossgen-cache-{os.geteuid()}-{key(str(usual))[:8]}"
+    return [Shelf(usual), Shelf(stand_in)]
 
 
 def _find(name: str) -> Cached | None:

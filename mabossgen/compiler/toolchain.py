@@ -17,6 +17,9 @@ from mabossgen.errors import BuildError
 _FLAGS = ("-std=gnu11", "-ffp-contract=off", "-fPIC", "-pipe")
 _EXPORTED = "mbg_*"
 _USUAL_COMPILERS = ("cc", "gcc", "clang")
+# Left alone, zig builds for this very CPU whatever the target, and spends half a minute of its
+# first link on making libraries for debugging.
+_ZIG_FLAGS = ("-mcpu=baseline", "-O2", "-g0", "-fno-sanitize=undefined")
 _HOW_TO_INSTALL = (
     "Install gcc or clang (`apt install gcc`, `dnf install gcc`, or `xcode-select --install` on "
     "macOS), or run `pip install ziglang`, which is mabossgen's `compiler` extra"
@@ -99,8 +102,7 @@ def _zig_compiler() -> tuple[str, ...] | None:
     package = importlib.util.find_spec("ziglang")
     if package is None or package.origin is None:
         return None
-    # Unlike other compilers, zig would build for this very CPU, whatever the target.
-    return (str(Path(package.origin).with_name("zig")), "cc", "-mcpu=baseline")
+    return (str(Path(package.origin).with_name("zig")), "cc", *_ZIG_FLAGS)
 
 
 def _program(name: str) -> str | None:

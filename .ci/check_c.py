@@ -1,0 +1,37 @@
+"""Compile the runtime and the examples' generated C for each target, with warnings as errors."""
+
+import os
+import shutil
+from pathlib import Path
+
+import mabossgen
+from mabossgen.compiler import resources
+from mabossgen.compiler.targets import TARGETS
+from mabossgen.compiler.toolchain import Toolchain
+from mabossgen.compiler.workshop import run_commands, workshop
+
+WARNINGS = ("-Wall", "-Wextra", "-Wshadow", "-Wstrict-prototypes", "-Wundef", "-Werror")
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+
+
+def write_models(folder: Path) -> list[Path]:
+    paths = []
+    for model in sorted(EXAMPLES.glob("*.bnd")):
+        paths.append(folder / f"{model.stem}.c")
+        paths[-1].write_text(mabossgen.load(model).program.source())
+    return paths
+
+
+def main() -> None:
+    targets = TARGETS.values() if os.uname().machine == "x86_64" else [TARGETS["portable"]]
+    with workshop() as folder:
+        sources = [*resources.folder("runtime").rglob("*.c"), *write_models(folder)]
+        for compiler in filter(shutil.which, ("gcc", "clang")):
+            for target in targets:
+                tools = Toolchain((compiler, *WARNINGS), target)
+                run_commands([tools.compile_command(path, "-O2") for path in sources], folder)
+                print(f"{compiler}, {target.name}: {len(sources)} files")
+
+
+if __name__ == "__main__":
+    main()
