@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mabossgen.results.record import Record, distinct_states
+from mabossgen.results.record import Record
 from mabossgen.results.result import Result
+from mabossgen.simulation.distributions import distinct_states
 from mabossgen.simulation.estimates import (
     Deferred,
     Distribution,

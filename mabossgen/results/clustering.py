@@ -60,7 +60,14 @@ class _Tile(NamedTuple):
         dense, sparse = popular[rows].toarray(), rare[rows]
         return cls(dense, np.sign(dense), sparse, sparse.sign())
 
-    def time_in_states_of(self, other: "_Tile") -> Floats:
+    def similar_pairs(self, other: "_Tile", threshold: float) -> tuple[Numbers, ...]:
+        similarity = self._time_in_states_of(other)
+        # The second factor is at most 1, and so is of no use when the first is too small.
+        if similarity.max() >= threshold:
+            similarity *= other._time_in_states_of(self).T
+        return np.nonzero(similarity >= threshold)
+
+    def _time_in_states_of(self, other: "_Tile") -> Floats:
         time: Floats = self.popular @ other.popular_visited.T
         if self.rare.nnz and other.rare.nnz:
             time += (self.rare @ other.rare_visited.T).toarray()
@@ -84,8 +91,7 @@ def _link_similar(shares: csr_array, labels: Numbers, threshold: float) -> Numbe
         while len(rivals := _not_yet_linked(rivals, rows, labels)):
             columns, rivals = rivals[:_TILE_ROWS], rivals[_TILE_ROWS:]
             other = _Tile.of(popular, rare, columns)
-            similar = tile.time_in_states_of(other) * other.time_in_states_of(tile).T >= threshold
-            row, column = np.nonzero(similar & (labels[rows, None] != labels[columns]))
+            row, column = tile.similar_pairs(other, threshold)
             labels = _merged(labels, rows[row], columns[column])
         pending = pending[_TILE_ROWS:]
     return labels

@@ -12,7 +12,7 @@ from mabossgen.errors import ModelError, suggestion
 from mabossgen.results.folding import MIN_PLOTTED, TOP_PLOTTED, check_selection, fold, ranked_states
 from mabossgen.results.names import OTHER, distance_names, state_names
 from mabossgen.results.record import Record, likeliest_first
-from mabossgen.results.style import add_legend, colours, state_labels, wrapped
+from mabossgen.results.style import add_legend, colours, node_label, state_labels
 from mabossgen.simulation.estimates import Distribution, Floats, Series
 
 _TOP_NODES = 10
@@ -27,25 +27,37 @@ def states(
     min_probability: float = MIN_PLOTTED,
 ) -> Axes:
     folded = fold(record, ranked_states(record.state_runs(), top, min_probability))
-    ax = _time_axes(ax, "States")
+    ax = time_axes(ax, "States")
     lines = _curves(ax, record.times, folded.series, colours(folded.names))
     add_legend(ax, lines, *state_labels(folded.names, folded.left_out))
     return ax
 
 
 def nodes(record: Record, ax: Axes | None, names: Sequence[str] | None = None) -> Axes:
-    mean, error = record.node_series()
+    series = record.node_series()
+    return node_curves(ax, record.times, series, record.outputs, names)
+
+
+def node_curves(
+    ax: Axes | None,
+    times: Floats,
+    series: Series,
+    outputs: Sequence[str],
+    names: Sequence[str] | None = None,
+) -> Axes:
+    """Of a series with a column for each output, those named or else those that move most."""
+    mean, error = series
     if names is None:
         movement = mean.max(axis=0, initial=0) - mean.min(axis=0, initial=1)
         shown = sorted(np.argsort(-movement, kind="stable")[:_TOP_NODES].tolist())
     else:
-        shown = [_output_index(record, n) for n in ([names] if isinstance(names, str) else names)]
-    is_selection = names is None and len(shown) < len(record.outputs)
-    note = f": the {len(shown)} of {len(record.outputs)} that move most" if is_selection else ""
-    names = [record.outputs[index] for index in shown]
-    ax = _time_axes(ax, f"Nodes{note}")
-    lines = _curves(ax, record.times, Series(mean[:, shown], error[:, shown]), colours(names))
-    add_legend(ax, lines, [wrapped(name) for name in names])
+        shown = [_output_index(outputs, n) for n in ([names] if isinstance(names, str) else names)]
+    is_selection = names is None and len(shown) < len(outputs)
+    note = f": the {len(shown)} of {len(outputs)} that move most" if is_selection else ""
+    names = [outputs[index] for index in shown]
+    ax = time_axes(ax, f"Nodes{note}")
+    lines = _curves(ax, times, Series(mean[:, shown], error[:, shown]), colours(names))
+    add_legend(ax, lines, [node_label(name) for name in names])
     return ax
 
 
@@ -55,7 +67,7 @@ def entropy(record: Record, ax: Axes | None) -> Axes:
     if (values := record.estimates.entropy) is not None:
         curves["H"] = Series(values, np.zeros_like(values))
     series = Series(*(np.column_stack(part) for part in zip(*curves.values(), strict=True)))
-    ax = _time_axes(ax, "Entropies", "Bits")
+    ax = time_axes(ax, "Entropies", "Bits")
     add_legend(ax, _curves(ax, record.times, series, ["C1", "C0"][: len(curves)]), list(curves))
     return ax
 
@@ -65,11 +77,11 @@ def hamming(record: Record, ax: Axes | None) -> Axes:
     series = record.require(record.estimates.hamming, "Hamming distances")
     count, title = series.mean.shape[1], "Hamming distance"
     if count <= _MAX_DISTANCE_LINES or len(record.times) < 2:
-        ax = _time_axes(ax, title)
+        ax = time_axes(ax, title)
         shades = [to_hex(shade) for shade in colormaps["viridis"](np.linspace(0, 0.9, count))]
         add_legend(ax, _curves(ax, record.times, series, shades), distance_names(count))
         return ax
-    ax = _time_axes(ax, title, "Distance")
+    ax = time_axes(ax, title, "Distance")
     extent = (0, record.times[-1] + record.time_tick, -0.5, count - 0.5)
     image = ax.imshow(series.mean.T, "Blues", origin="lower", aspect="auto", extent=extent, vmin=0)
     ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="Probability")
@@ -127,7 +139,7 @@ def final_nodes(record: Record, ax: Axes | None) -> Axes:
     note = f": the likeliest {len(shown)} of {len(mean)}" if len(shown) < len(mean) else ""
     ax = _axes(ax, f"Nodes at the end{note}")
     ax.barh(range(len(shown)), mean[shown], xerr=error[shown], color=colours(names))
-    ax.set_yticks(range(len(shown)), [wrapped(name) for name in names], parse_math=False)
+    ax.set_yticks(range(len(shown)), [node_label(name) for name in names], parse_math=False)
     ax.set(xlabel="Probability", xlim=(0, 1))
     ax.invert_yaxis()
     return ax
@@ -147,10 +159,10 @@ def _likeliest(
     return [*names, OTHER], Series(mean, np.append(error[:kept], np.nan)), len(states) - kept
 
 
-def _output_index(record: Record, name: str) -> int:
-    if name not in record.outputs:
-        raise ModelError(f"{name} is not an output{suggestion(str(name), record.outputs)}")
-    return record.outputs.index(name)
+def _output_index(outputs: Sequence[str], name: str) -> int:
+    if name not in outputs:
+        raise ModelError(f"{name} is not an output{suggestion(str(name), outputs)}")
+    return outputs.index(name)
 
 
 def _curves(ax: Axes, times: Floats, series: Series, shades: Sequence[str]) -> list[Artist]:
@@ -163,7 +175,7 @@ def _curves(ax: Axes, times: Floats, series: Series, shades: Sequence[str]) -> l
     return lines
 
 
-def _time_axes(ax: Axes | None, title: str, quantity: str = "Probability") -> Axes:
+def time_axes(ax: Axes | None, title: str, quantity: str = "Probability") -> Axes:
     ax = _axes(ax, title)
     ax.set(xlabel="Time", ylabel=quantity, xmargin=0)
     return ax

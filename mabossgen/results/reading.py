@@ -15,7 +15,7 @@ from mabossgen.results.readers.saved_run import SavedRun
 from mabossgen.results.readers.windows import read_nodes, read_probtraj
 from mabossgen.results.record import Clusters, Record, share_of_samples
 from mabossgen.results.result import Result
-from mabossgen.simulation.estimates import Deferred, Distribution, Estimates, Floats, Series
+from mabossgen.simulation.estimates import Deferred, Distribution, Estimates, Series
 
 
 def read_result(prefix: PathLike) -> Result:
@@ -41,7 +41,8 @@ def _read_outputs(saved: SavedRun) -> Record:
     lexicon = Lexicon(saved.prefix)
     # The lexicon must meet every name before any is made a state.
     nodes = read_nodes(*saved.rows("_nodes"), lexicon) if saved.has("_nodes") else None
-    lexicon.declare(saved.fact("Output nodes").split())
+    if nodes is None:
+        lexicon.declare(saved.fact("Output nodes").split())
     probtraj = read_probtraj(*saved.rows("_probtraj"), lexicon) if saved.has("_probtraj") else None
     if saved.has("_finalprob"):
         final = read_final(saved.all_rows("_finalprob"), lexicon, samples)
@@ -66,26 +67,20 @@ def _read_outputs(saved: SavedRun) -> Record:
     if nodes:
         node_times, series = nodes
         is_final = len(node_times) == 1 and (node_times[0] > 0 or max_time == 0)
-        _check_same_run(saved, series, len(lexicon.nodes), None if is_final else times, node_times)
         if is_final:
             max_time = float(node_times[0])
             estimates = replace(estimates, final_nodes=Series(series.mean[0], series.error[0]))
-        else:
+        elif times is None or np.array_equal(times, node_times):
             times, estimates = node_times, replace(estimates, nodes=series)
+        else:
+            raise ModelError(
+                f"{saved.prefix}_nodes.csv has other times than the file of states beside it;"
+                " is one of them cut short, or from another run?"
+            )
 
     step = float(times[1]) if times is not None and len(times) > 1 else math.nan
     time_tick = saved.number("Time Tick", step)
     return Record(estimates, (), lexicon.nodes, (), time_tick, max_time, listed_times=times)
-
-
-def _check_same_run(
-    saved: SavedRun, nodes: Series, outputs: int, times: Floats | None, node_times: Floats
-) -> None:
-    if nodes.mean.shape[1] != outputs or not (times is None or np.array_equal(times, node_times)):
-        raise ModelError(
-            f"{saved.prefix}_nodes.csv has other times or nodes than the files beside it;"
-            " is one of them cut short, or from another run?"
-        )
 
 
 def _with_whole_states(record: Record, saved: SavedRun) -> Record:

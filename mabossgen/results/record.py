@@ -19,7 +19,6 @@ from mabossgen.simulation.estimates import (
     StateRuns,
     States,
     Trace,
-    state_order,
     state_words,
 )
 
@@ -143,14 +142,3 @@ def beside_errors(series: Series) -> Floats:
     """Columns of means, each followed by its column of errors."""
     rows, columns = series.mean.shape
     return np.stack(series, axis=-1).reshape(rows, 2 * columns)
-
-
-def distinct_states(states: States) -> tuple[States, NDArray[np.intp]]:
-    """The different states in their stable order, and where among them each given one is."""
-    order = state_order(states)
-    ordered = states[order]
-    is_new = np.ones(len(states), np.bool_)
-    is_new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
-    position = np.empty(len(states), np.intp)
-    position[order] = np.cumsum(is_new) - 1
-    return ordered[is_new], position

@@ -8,7 +8,8 @@ from scipy.sparse import csr_array
 
 from mabossgen.errors import ModelError
 from mabossgen.results.clustering import Numbers, cluster_labels
-from mabossgen.results.record import Clusters, Record, distinct_states, share_of_samples
+from mabossgen.results.record import Clusters, Record, share_of_samples
+from mabossgen.simulation.distributions import distinct_states
 from mabossgen.simulation.estimates import Floats, States, Trace
 
 DEFAULT_TRAJECTORIES = 1000

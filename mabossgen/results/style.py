@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from mabossgen.results.names import JOINT, NOTHING, OTHER, abridged, active_nodes
+from mabossgen.results.names import JOINT, NOTHING, OTHER, active_nodes
 
 # Greys are kept for the state with no active node and for the sum of the rare ones.
 _RESERVED = {NOTHING: "#333333", OTHER: "#b5b5b5"}
@@ -15,8 +15,11 @@ _PALETTE = (
     *("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#bcbd22"),
     *("#17becf", "#1b2a80", "#f2c500", "#00665e", "#a3005c", "#8fbcf0", "#84d98a", "#f5a38c"),
 )
-_LINE_WIDTH = 36
-_MAX_LINES = 3
+_LINE_WIDTH = 44
+_MAX_LINES = 4
+# The lines that the labels of one legend share, and how many of them fit in the larger type.
+_LEGEND_LINES = 16
+_ROOMY_LINES = 12
 
 # Kept for the life of the process, so that a wild type and its mutants are drawn alike.
 _assigned: dict[tuple[str, ...], str] = {}
@@ -49,43 +52,52 @@ def state_labels(names: Sequence[str], left_out: int) -> tuple[list[str], str]:
         common = [node for node in states[0] if node in everywhere]
     own = [[node for node in state if node not in common] for state in states]
     bare = "no further node" if common else NOTHING
-    labels = [wrapped(JOINT.join(nodes)) or bare for nodes in own]
+    lines = min(max(_LEGEND_LINES // max(len(own), 1), 1), _MAX_LINES)
+    labels = [wrapped(nodes, lines) or bare for nodes in own]
     if left_out:
         labels.append(f"other ({left_out:,} state{'s' if left_out > 1 else ''})")
-    return labels, f"Each with\n{wrapped(JOINT.join(common))}" if common else ""
+    return labels, wrapped(common, 2, "Each with ") if common else ""
 
 
-def wrapped(name: str) -> str:
-    """A state's name in a few short lines, broken between nodes."""
+def wrapped(nodes: Sequence[str], max_lines: int, start: str = "") -> str:
+    """A state's name in a few short lines, which says how many nodes it leaves out."""
     lines: list[str] = []
-    for node in active_nodes(abridged(name, _MAX_LINES * _LINE_WIDTH)):
-        if lines and len(lines[-1] + JOINT + node) <= _LINE_WIDTH:
+    for index, node in enumerate(map(node_label, nodes)):
+        if not lines:
+            lines.append(start + node)
+        elif len(lines[-1] + JOINT + node) <= _LINE_WIDTH:
             lines[-1] += JOINT + node
+        elif len(lines) < max_lines:
+            lines[-1] += JOINT.rstrip()
+            lines.append(node)
         else:
-            lines.append(_cut(node))
+            lines[-1] += f" (+{len(nodes) - index})"
+            break
     return "\n".join(lines)
 
 
-def _cut(node: str) -> str:
+def node_label(node: str) -> str:
     """Very long names tend to differ at their ends, so the middle goes."""
-    keep = _LINE_WIDTH * 2 // 3
-    return node if len(node) <= 2 * keep else f"{node[:keep]}…{node[-keep:]}"
+    keep = _LINE_WIDTH // 2
+    return node if len(node) <= _LINE_WIDTH else f"{node[:keep]}…{node[-keep:]}"
 
 
 def add_legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str], title: str = "") -> None:
     """A legend beside the axes. Labels are shown as they are, with any _ or $."""
+    lines = sum(len(text.splitlines()) for text in [title, *labels])
+    size = "small" if lines <= _ROOMY_LINES else "x-small"
     legend = ax.legend(
         handles,
         ["-"] * len(handles),
+        title=title,
         loc="upper left",
         bbox_to_anchor=(1.01, 1),
         borderaxespad=0,
         frameon=False,
-        fontsize="small",
-        title_fontsize="small",
+        fontsize=size,
+        title_fontsize=size,
         alignment="left",
     )
-    legend.set_title(title)
     for text, label in zip(
         [legend.get_title(), *legend.get_texts()], [title, *labels], strict=True
     ):

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from mabossgen.results.readers.lexicon import Lexicon
 from mabossgen.results.readers.rows import Row
 from mabossgen.results.record import share_of_samples
-from mabossgen.simulation.estimates import Distribution, Floats, Series, state_order, unpack_states
+from mabossgen.simulation.distributions import node_probabilities
+from mabossgen.simulation.estimates import Distribution, Floats, Series, state_order
 
 _FIXED_POINTS_TITLE = re.compile(r"Fixed Points \((\d{1,18})\)")
 _CLUSTER_TITLE = re.compile(r"Trajectory\[cluster=#\d+,size=(\d+)(?:,probability=(.+))?\]")
@@ -39,9 +40,8 @@ class Listed(NamedTuple):
         return Distribution(states[order], self.probability[order], self.error[order])
 
     def node_probabilities(self, lexicon: Lexicon) -> Floats:
-        active = unpack_states(lexicon.states[self.numbers], len(lexicon.nodes))
-        # Rounded entries can sum to a little more than 1.
-        return np.minimum(self.probability @ active, 1.0)
+        states = lexicon.states[self.numbers]
+        return node_probabilities(states, self.probability, len(lexicon.nodes))
 
 
 def check_total(row: Row, probability: Floats) -> None:

@@ -38,6 +38,8 @@ class Lexicon:
         neighbours: set[tuple[str, str]] = set(pairwise([_START, *self._declared]))
         for name in self._numbers:
             neighbours.update(pairwise([_START, *active_nodes(name)]))
+        for node in sorted({later for _, later in neighbours}):
+            self._check(node)
         sorter = TopologicalSorter[str]({_START: ()})
         for earlier, later in sorted(neighbours):
             sorter.add(later, earlier)
@@ -57,3 +59,11 @@ class Lexicon:
         values = (sum(map(bits.__getitem__, active_nodes(name))) for name in self._numbers)
         octets = b"".join(value.to_bytes(8 * words, "little") for value in values)
         return np.frombuffer(octets, "<u8").reshape(-1, words)
+
+    def _check(self, node: str) -> None:
+        is_known = node in self._declared or not self._declared
+        if not (is_known and node.isascii() and node.isidentifier()):
+            raise ModelError(
+                f"{self._source}: the files name {node[:60]!r}, which is not a node of this run;"
+                " is one of them damaged, or from another run?"
+            )

@@ -9,7 +9,7 @@ from mabossgen.results.names import with_error_names
 from mabossgen.results.readers.endings import Listed, check_total
 from mabossgen.results.readers.lexicon import Lexicon
 from mabossgen.results.readers.rows import Row
-from mabossgen.results.record import distinct_states
+from mabossgen.simulation.distributions import distinct_states
 from mabossgen.simulation.estimates import Floats, Series, StateRuns
 
 _FIRST_COLUMNS = ["Time", "TH", "ErrorTH", "H"]
@@ -61,7 +61,7 @@ def read_probtraj(header: Row, rows: Iterator[Row], lexicon: Lexicon) -> Probtra
 def read_nodes(header: Row, rows: Iterator[Row], lexicon: Lexicon) -> tuple[Floats, Series]:
     """The times, and the probabilities of the nodes, which it declares."""
     width, nodes = len(header.fields), header.fields[1::2]
-    if header.fields != ["Time", *with_error_names(nodes)]:
+    if header.fields != ["Time", *with_error_names(list(dict.fromkeys(nodes)))]:
         raise header.refuse("expected a header of Time, then NAME and NAME_error for each node")
     lexicon.declare(nodes)
     values: list[Floats] = []

@@ -6,8 +6,8 @@ import numpy as np
 
 from mabossgen.errors import OutputError
 from mabossgen.results.names import state_names
-from mabossgen.results.record import distinct_states
 from mabossgen.results.writers.notation import SIX_DIGITS
+from mabossgen.simulation.distributions import distinct_states
 from mabossgen.simulation.estimates import Floats, Graph
 
 # MaBoSS lists every state of the graph's nodes. Past so many nodes we list those that it reached.

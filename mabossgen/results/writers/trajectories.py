@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mabossgen.results.names import state_names
-from mabossgen.results.record import Record, distinct_states
+from mabossgen.results.record import Record
 from mabossgen.results.writers.notation import TEN_DIGITS
+from mabossgen.simulation.distributions import distinct_states
 from mabossgen.simulation.estimates import Trace
 
 _ROWS_AT_ONCE = 8192
