@@ -74,8 +74,8 @@ def solve(network, settings, initial=None):
         states=averages @ projection,
         whole_states=averages,
         nodes=averages @ on[:, shown],
-        entropy=_entropy(averages @ projection),
-        transition_entropy=averages @ _entropy(_shares(rates[:, shown])),
+        entropy=entropy(averages @ projection),
+        transition_entropy=averages @ entropy(_shares(rates[:, shown])),
         hamming=averages @ _indicators(distance, len(settings.reference) + 1),
         final=final @ projection,
         whole_final=final,
@@ -243,7 +243,7 @@ def _shares(rates):
     return scaled / np.maximum(scaled.sum(axis=1, keepdims=True), 1)
 
 
-def _entropy(rows):
+def entropy(rows):
     return entr(rows).sum(axis=1) / math.log(2)
 
 

@@ -10,7 +10,7 @@ from reference import from_files
 
 from mabossgen.errors import ModelError
 from mabossgen.formats.models import read_model
-from mabossgen.model.limits import MAX_LEVELS, MAX_NESTING, MAX_XML_DEPTH
+from mabossgen.model.limits import MAX_LEVELS, MAX_NESTING, MAX_XML_DEPTH, MAX_XML_OPERANDS
 from mabossgen.model.settings import Settings
 
 libsbml = pytest.importorskip("libsbml", reason="needs the sbml extra")
@@ -96,7 +96,9 @@ INPUTS = species("X", maxLevel=3) + species("Y")
         ("2 * X - Y / 2 + -1 > 2.7", lambda x, y: 2 * x - y / 2 - 1 > 2.7),
         ("piecewise(X, Y, 1) == 1", lambda x, y: (x if y else 1) == 1),
         ("<apply><implies/><ci>Y</ci><ci>X</ci></apply>", lambda x, y: x or not y),
-        ("<apply><or/>" * 900 + "<false/>" + "<ci>Y</ci></apply>" * 900, lambda x, y: y),
+        ("Y || piecewise(X == 1 || X == 3, X > 1, false)", lambda x, y: y or x == 3),
+        ("<apply><or/>" * 10_000 + "<false/>" + "<ci>Y</ci></apply>" * 10_000, lambda x, y: y),
+        ("<apply><plus/>" + "<ci>Y</ci>" * 500 + "</apply>", lambda x, y: y),
     ],
     ids=itertools.count(),
 )
@@ -166,6 +168,7 @@ REFUSED = {
     f"limit of {MAX_LEVELS} levels": document(species("X", maxLevel=2**31 - 1)),
     f"limit of {MAX_NESTING}": with_rule(negated(MAX_NESTING + 1)),
     f"limit of {MAX_XML_DEPTH:,}": with_rule(negated(100_000)),
+    f"limit of {MAX_XML_OPERANDS:,}": with_rule(f"<apply><or/>{'<true/>' * 10**5}</apply>"),
 }
 
 

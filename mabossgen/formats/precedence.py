@@ -14,12 +14,12 @@ from mabossgen.model.expressions import (
     ArithmeticOperator,
     Comparison,
     ComparisonOperator,
-    Conditional,
     Expression,
     Logical,
     LogicalOperator,
     Not,
     Number,
+    conditional,
 )
 
 # A higher level binds tighter. XOR is looser than OR, unlike in C.
@@ -57,7 +57,7 @@ def finished(draft: Draft) -> Expression:
         return draft
     operands = tuple(draft.operands)
     if draft.level == CONDITIONAL:
-        return Conditional(tuple(zip(operands[:-1:2], operands[1::2], strict=True)), operands[-1])
+        return conditional(*operands)
     if draft.level <= AND:
         return Logical(cast(LogicalOperator, draft.operators[0]), operands)
     return Arithmetic(cast(tuple[ArithmeticOperator, ...], tuple(draft.operators)), operands)

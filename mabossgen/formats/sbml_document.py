@@ -7,10 +7,16 @@ from xml.parsers import expat
 import libsbml
 
 from mabossgen.errors import Location, ModelError
-from mabossgen.model.limits import MAX_XML_DEPTH
+from mabossgen.model.limits import MAX_XML_DEPTH, MAX_XML_OPERANDS
 
 # The text is already decoded, whatever its own declaration says.
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
+_COMPOUND = "(?:apply|piecewise|semantics|lambda)"
+_COMMENT_OR_COMPOUND_TAG = re.compile(
+    r"(?s)<!--(?:.*?-->|.*)"
+    r"|(?P<open><apply>\s*<(?P<operator>and|or|xor)\s*/>"
+    rf"|<{_COMPOUND}\b[^<>]*(?<!/)>)|(?P<close></{_COMPOUND}\s*>)"
+)
 # Faults after which libSBML goes on with a level or a formula other than the one written.
 _LOSSY_FAULTS = (
     libsbml.QualInitialLevelMustBeInt,
@@ -28,7 +34,7 @@ _LOSSY_FAULTS = (
 
 def read_document(text: str, source: str) -> Any:
     """An `SBMLDocument` whose model has the `qual` plugin."""
-    body = re.sub(r"\A(\s*)<\?xml\s[^>]*\?>", r"\1", text)
+    body = _flattened(re.sub(r"\A(\s*)<\?xml\s[^>]*\?>", r"\1", text))
     _check_xml(body, source)
     document = libsbml.readSBMLFromString(_DECLARATION + body)
     model = document.getModel()
@@ -44,25 +50,46 @@ def place_of(element: Any, source: str) -> Location:
     return Location(source, max(element.getLine(), 1), max(element.getColumn(), 1))
 
 
+def _flattened(text: str) -> str:
+    """Blank the tags of an `or` directly in an `or`, and the like. Some tools nest thousands."""
+    # For each open element, its operator and whether its tags are blanked.
+    enclosing: list[tuple[str | None, bool]] = [(None, False)]
+
+    def rewritten(tag: re.Match[str]) -> str:
+        blank = False
+        if tag["open"]:
+            blank = tag["operator"] is not None and tag["operator"] == enclosing[-1][0]
+            enclosing.append((tag["operator"], blank))
+        elif tag["close"] and len(enclosing) > 1:
+            _, blank = enclosing.pop()
+        return re.sub(".", " ", tag[0]) if blank else tag[0]
+
+    return _COMMENT_OR_COMPOUND_TAG.sub(rewritten, text)
+
+
 def _check_xml(text: str, source: str) -> None:
     parser = expat.ParserCreate()
-    depth = 0
+    # The document and each open element, with the number of children met so far.
+    open_tags, children = [""], [0]
 
     def refusal(message: str) -> ModelError:
         place = Location(source, parser.CurrentLineNumber, parser.CurrentColumnNumber + 1)
         return ModelError(message, place)
 
     def enter(tag: str, attributes: object) -> None:
-        nonlocal depth
-        depth += 1
-        if depth == 1 and tag.rpartition(":")[2] != "sbml":
+        name = tag.rpartition(":")[2]
+        children[-1] += 1
+        if len(open_tags) == 1 and name != "sbml":
             raise refusal(f"this XML document is <{tag}>, not <sbml>; export it as SBML-qual")
-        if depth > MAX_XML_DEPTH:
+        if len(open_tags) > MAX_XML_DEPTH:
             raise refusal(f"elements are nested deeper than the limit of {MAX_XML_DEPTH:,}")
+        if open_tags[-1] in ("apply", "piecewise") and children[-1] > MAX_XML_OPERANDS:
+            raise refusal(f"an operation passes the limit of {MAX_XML_OPERANDS:,} operands")
+        open_tags.append(name)
+        children.append(0)
 
     def leave(tag: str) -> None:
-        nonlocal depth
-        depth -= 1
+        del open_tags[-1], children[-1]
 
     def declare_entity(*declaration: object) -> None:
         raise refusal("SBML does not allow entity declarations")

@@ -84,6 +84,10 @@ class Conditional:
     branches: tuple[tuple["Expression", "Expression"], ...]
     otherwise: "Expression"
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # Through its nested tuples, pickle would pass Python's recursion limit before ours.
+        return conditional, children(self)
+
 
 @dataclass(frozen=True, slots=True)
 class Call:
@@ -108,6 +112,11 @@ Expression: TypeAlias = (
 
 ZERO = Number(0.0)
 ONE = Number(1.0)
+
+
+def conditional(*parts: Expression) -> Conditional:
+    """From condition, value, ..., otherwise."""
+    return Conditional(tuple(zip(parts[:-1:2], parts[1::2], strict=True)), parts[-1])
 
 
 def children(expression: Expression) -> tuple[Expression, ...]:
@@ -160,7 +169,7 @@ def with_children(expression: Expression, parts: Sequence[Expression]) -> Expres
         case Comparison():
             return Comparison(expression.operator, *parts)
         case Conditional():
-            return Conditional(tuple(zip(parts[:-1:2], parts[1::2], strict=True)), parts[-1])
+            return conditional(*parts)
         case Call():
             return Call(expression.function, tuple(parts))
     return expression

@@ -6,9 +6,11 @@ MAX_PUNCTUATION = 2_000_000
 # Brackets and prefix operators open at once, before chains are flattened.
 MAX_OPEN_BRACKETS = 100_000
 MAX_NODES = 50_000
-# Levels of one SBML species, and depth of the XML, on which libSBML recurses.
+# Of one SBML species.
 MAX_LEVELS = 100
+# libSBML recurses on elements, and takes quadratic time over the operands of one operation.
 MAX_XML_DEPTH = 1_000
+MAX_XML_OPERANDS = 20_000
 # Depth of an expression after chains are flattened, through aliases too.
 MAX_NESTING = 200
 # Operands and operations in all rates together, with every alias written out.
