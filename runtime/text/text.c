@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cursor.h"
 #include "numbers.h"
-#include "windows.h"
 
 enum {
     CHUNK = 1 << 18, /* bytes to hand over at once: few enough to stay in the processor's cache */
@@ -74,7 +74,7 @@ static bool copy_style(mbg_text_sweep *sweep, const mbg_text_style *style) {
 
 mbg_text_sweep *mbg_text_open(const mbg_text_runs *runs, const mbg_text_style *style) {
     mbg_text_sweep *sweep = calloc(1, sizeof *sweep);
-    if (!sweep || !copy_style(sweep, style) || !windows_open(&sweep->cursor, runs)) {
+    if (!sweep || !copy_style(sweep, style) || !cursor_open(&sweep->cursor, runs)) {
         mbg_text_close(sweep);
         return NULL;
     }
@@ -85,7 +85,7 @@ mbg_text_sweep *mbg_text_open(const mbg_text_runs *runs, const mbg_text_style *s
 void mbg_text_close(mbg_text_sweep *sweep) {
     if (!sweep)
         return;
-    windows_close(&sweep->cursor);
+    cursor_close(&sweep->cursor);
     free(sweep->pieces);
     free(sweep->pool);
     free(sweep->chunk);
@@ -97,7 +97,7 @@ size_t mbg_text_widest(const mbg_text_sweep *sweep) {
 }
 
 void mbg_text_next_window(mbg_text_sweep *sweep) {
-    windows_advance(&sweep->cursor);
+    cursor_advance(&sweep->cursor);
     sweep->written = 0;
 }
 

@@ -1,4 +1,4 @@
-#include "windows.h"
+#include "cursor.h"
 
 #include <stdlib.h>
 
@@ -26,7 +26,7 @@ static void sort_by_start(window_cursor *cursor, uint32_t *ending) {
         cursor->by_start[place[runs->first[run]]++] = run;
 }
 
-bool windows_open(window_cursor *cursor, const mbg_text_runs *runs) {
+bool cursor_open(window_cursor *cursor, const mbg_text_runs *runs) {
     cursor->runs = *runs;
     cursor->by_start = calloc((size_t)runs->count + LOOK_AHEAD, sizeof(uint32_t));
     cursor->started = calloc((size_t)runs->windows + 1, sizeof(uint32_t));
@@ -52,7 +52,7 @@ static window_entry starting_entry(const window_cursor *cursor, size_t position)
 }
 
 /* Merges the entries that go on with those that start. */
-void windows_advance(window_cursor *cursor) {
+void cursor_advance(window_cursor *cursor) {
     uint32_t window = cursor->upcoming++;
     const window_entry *old = cursor->entries, *old_end = old + cursor->count;
     window_entry *merged = cursor->spare;
@@ -76,7 +76,7 @@ void windows_advance(window_cursor *cursor) {
     cursor->count = count;
 }
 
-void windows_close(window_cursor *cursor) {
+void cursor_close(window_cursor *cursor) {
     free(cursor->by_start);
     free(cursor->started);
     free(cursor->entries);
