@@ -49,7 +49,18 @@ def evaluate(
             return evaluate(expression.otherwise, lookup)
         case Call():
             arguments = [evaluate(argument, lookup) for argument in expression.arguments]
-            return _log(*arguments) if expression.function == "log" else _exp(*arguments)
+            return operate(expression.function, arguments)
+
+
+def operate(name: str, operands: list[float]) -> float:
+    """Apply an operator, or `log` or `exp`, to numbers."""
+    if name in _BINARY:
+        return float(_BINARY[name](*operands))
+    if name in _LOGICAL:
+        return float(_LOGICAL[name]([*map(bool, operands)]))
+    if name == "!":
+        return float(not operands[0])
+    return _log(*operands) if name == "log" else _exp(*operands)
 
 
 def _divide(numerator: float, denominator: float) -> float:
