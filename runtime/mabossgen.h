@@ -72,7 +72,7 @@ typedef struct {
     const double *variables; /* one per variable */
     const uint8_t *roles;    /* one per node; NULL makes every node an output */
     const double *initial;   /* each node's probability of starting on; NULL means 1/2 */
-    const mbg_joint *joints; /* these override `initial` */
+    const mbg_joint *joints; /* these override `initial`, but not for a held node */
     uint32_t joint_count;
     const mbg_redraw *schedule; /* in order of time */
     uint32_t schedule_count;

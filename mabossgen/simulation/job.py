@@ -1,0 +1,159 @@
+"""A run's settings as the plain arrays that the library takes, ready to be sent to a worker."""
+
+import os
+from array import array
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+
+from mabossgen.compiler.binding import ffi
+from mabossgen.compiler.program import Program
+from mabossgen.model.settings import InitialGroup, Settings
+
+if TYPE_CHECKING:
+    from mabossgen.simulation.estimates import Distribution
+
+Record: TypeAlias = Literal["states", "nodes", "final", "final_nodes", "last_window"]
+
+DEFAULT_MEMORY_MIB = 2048
+
+_RECORDED = {
+    "states": ("NODES", "STATES", "ENDS"),
+    "nodes": ("NODES",),
+    "final": ("ENDS",),
+    "final_nodes": (),
+    "last_window": ("STATES",),
+}
+
+
+class Joint(NamedTuple):
+    nodes: "array[int]"
+    rows: bytes
+    weights: bytes
+
+
+class Job(NamedTuple):
+    """`numbers` holds the fields of `mbg_setup` that are not arrays."""
+
+    program: Program
+    variables: "array[float]"
+    roles: bytes
+    initial: "array[float]"
+    joints: tuple[Joint, ...]
+    schedule: tuple[tuple[float, float, int], ...]
+    numbers: dict[str, float]
+
+
+def with_settled_seed(settings: Settings) -> Settings:
+    """The same settings, with a seed drawn from the system if they ask for one."""
+    if not settings.use_physrandgen:
+        return settings
+    # Of 31 bits, so that MaBoSS and pyMaBoSS take it too.
+    seed = int.from_bytes(os.urandom(4)) >> 1
+    return replace(settings, seed_pseudorandom=seed, use_physrandgen=False)
+
+
+def make_job(
+    program: Program,
+    settings: Settings,
+    record: Record,
+    *,
+    kernel: str = "auto",
+    memory: float | None = None,
+    initial: "Distribution | None" = None,
+    traced: int = 0,
+) -> Job:
+    indices = program.network.indices
+    flags = [f"RECORD_{name}" for name in _RECORDED[record]]
+    if settings.in_graph and record in ("states", "nodes"):
+        flags.append("RECORD_GRAPH")
+    numbers = {
+        "time_tick": settings.time_tick,
+        "max_time": settings.max_time,
+        "discrete_time": settings.discrete_time,
+        "samples": settings.sample_count,
+        "seed": _seed_bits(settings.seed_pseudorandom),
+        "record": sum(map(constant, flags)),
+        "first_window": settings.window_count - 1 if record == "last_window" else 0,
+        "traced": traced,
+        "memory_budget": int(min((memory or DEFAULT_MEMORY_MIB) * 2**20, 2**62)),
+        "kernel": constant(f"KERNEL_{kernel.upper()}"),
+    }
+    probabilities, joints = _initial_state(program, settings, initial)
+    redraws = [
+        (time, probability, indices[node])
+        for node, entries in settings.schedules.items()
+        for time, probability in entries
+    ]
+    return Job(
+        program,
+        variable_values(program, settings),
+        _roles(program, settings, all_are_outputs=record == "last_window"),
+        probabilities,
+        joints,
+        tuple(sorted(redraws)),
+        numbers,
+    )
+
+
+def variable_values(program: Program, settings: Settings) -> "array[float]":
+    return array("d", [settings.variables[name] for name in program.network.variables])
+
+
+def constant(name: str) -> int:
+    """The value of the header's `MBG_<name>`."""
+    value: int = ffi().integer_const(f"MBG_{name}")  # type: ignore[attr-defined]
+    return value
+
+
+def _seed_bits(seed: int) -> int:
+    if -(2**63) <= seed < 2**63:
+        return seed % 2**64
+    import hashlib
+
+    return int.from_bytes(hashlib.sha256(hex(seed).encode()).digest()[:8])
+
+
+def _roles(program: Program, settings: Settings, *, all_are_outputs: bool) -> bytes:
+    indices = program.network.indices
+    roles = bytearray([constant("OUTPUT")]) * len(indices)
+    for node in () if all_are_outputs else settings.internal:
+        roles[indices[node]] = 0
+    for node, is_on in settings.reference.items():
+        roles[indices[node]] |= constant("REFERENCE_ON" if is_on else "REFERENCE_OFF")
+    for node in settings.in_graph:
+        roles[indices[node]] |= constant("IN_GRAPH")
+    for node in settings.mutations:
+        roles[indices[node]] |= constant("HELD")
+    return bytes(roles)
+
+
+def _initial_state(
+    program: Program, settings: Settings, initial: "Distribution | None"
+) -> tuple["array[float]", tuple[Joint, ...]]:
+    indices = program.network.indices
+    joints = []
+    if initial is None:
+        probabilities = array("d", [0.5]) * len(indices)
+        for group in settings.initial:
+            if len(group.nodes) == 1:
+                on = (True,) in group.rows and group.probabilities[group.rows.index((True,))]
+                probabilities[indices[group.nodes[0]]] = on
+            else:
+                joints.append(_joint(program, group))
+    else:
+        probabilities = array("d", [0.0]) * len(indices)
+        everything = array("I", indices.values())
+        joints.append(Joint(everything, initial.states.tobytes(), initial.probability.tobytes()))
+    for node, is_on in settings.mutations.items():
+        probabilities[indices[node]] = is_on
+    return probabilities, tuple(joints)
+
+
+def _joint(program: Program, group: InitialGroup) -> Joint:
+    import numpy as np
+
+    from mabossgen.simulation.estimates import pack_states
+
+    nodes = array("I", [program.network.indices[node] for node in group.nodes])
+    rows = pack_states(np.array(group.rows, np.bool_))
+    return Joint(nodes, rows.tobytes(), array("d", group.probabilities).tobytes())

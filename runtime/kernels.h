@@ -1,0 +1,25 @@
+/* The two ways to make a Gillespie step in every running lane.
+ *
+ * `assess` reads the ready planes. It finds the mobile lanes and each lane's TH, and returns false
+ * if a running lane has a bad rate. `step` then moves each running lane, or stops it if its next
+ * transition would come too late, and returns the number of transitions made. */
+#ifndef KERNELS_H
+#define KERNELS_H
+
+#include "lanes.h"
+
+/* Bit-sliced: all lanes at once. It is NULL, with memory to spare, if it cannot hold the rates. */
+typedef struct SlicedKernel SlicedKernel;
+
+SlicedKernel *create_sliced_kernel(Memory *memory, Lanes *lanes, Rules rules);
+bool assess_sliced(SlicedKernel *kernel, Lanes *lanes);
+unsigned step_sliced(SlicedKernel *kernel, Lanes *lanes);
+
+/* Scalar: one lane after another, for any rates. */
+typedef struct ScalarKernel ScalarKernel;
+
+ScalarKernel *create_scalar_kernel(Memory *memory, Rules rules);
+bool assess_scalar(ScalarKernel *kernel, Lanes *lanes);
+unsigned step_scalar(ScalarKernel *kernel, Lanes *lanes);
+
+#endif

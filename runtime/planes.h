@@ -1,0 +1,84 @@
+/* A plane is one bit for each of 512 trajectories, the lanes.
+ *
+ * It is made of vectors of the machine's own width, but means the same on every machine. */
+#ifndef PLANES_H
+#define PLANES_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#if defined(__AVX512BW__) && defined(__AVX512DQ__) && defined(__AVX512VL__) &&                     \
+    !defined(MBG_PORTABLE)
+#define VECTOR_BYTES 64
+#elif defined(__AVX2__) && !defined(MBG_PORTABLE)
+#define VECTOR_BYTES 32
+#else
+#define VECTOR_BYTES 16
+#endif
+
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 16")
+
+enum {
+    LANES = 512,
+    PLANE_WORDS = LANES / 64,
+    PARTS = LANES / 8 / VECTOR_BYTES, /* vectors in a plane */
+    VECTOR_WORDS = VECTOR_BYTES / 8
+};
+
+typedef uint64_t Vector __attribute__((vector_size(VECTOR_BYTES)));
+
+typedef union {
+    Vector part[PARTS];
+    uint64_t word[PLANE_WORDS];
+} __attribute__((aligned(64))) Plane;
+
+#define EACH_PART(p) UNROLLED for (int p = 0; p < PARTS; p++)
+
+#define PLANE_OPERATION(name, expression)                                                          \
+    INLINE Plane name(Plane a, Plane b) {                                                          \
+        EACH_PART(p) {                                                                             \
+            a.part[p] = (expression);                                                              \
+        }                                                                                          \
+        return a;                                                                                  \
+    }
+
+PLANE_OPERATION(both, a.part[p] & b.part[p])
+PLANE_OPERATION(either, a.part[p] | b.part[p])
+PLANE_OPERATION(differing, a.part[p] ^ b.part[p])
+PLANE_OPERATION(without, a.part[p] & ~b.part[p])
+
+INLINE Plane filled_plane(bool bit) {
+    Plane plane;
+    EACH_PART(p) {
+        plane.part[p] = (Vector){0} - (uint64_t)bit;
+    }
+    return plane;
+}
+
+#define NO_LANES filled_plane(false)
+#define ALL_LANES filled_plane(true)
+
+/* `plane`, with the bits of `new_bits` in the given lanes. */
+INLINE Plane replaced(Plane plane, Plane lanes, Plane new_bits) {
+    return differing(plane, both(lanes, differing(plane, new_bits)));
+}
+
+INLINE bool has_lane(const Plane *plane, unsigned lane) {
+    return plane->word[lane / 64] >> lane % 64 & 1;
+}
+
+INLINE void set_lane(Plane *plane, unsigned lane, bool bit) {
+    uint64_t *word = &plane->word[lane / 64];
+    *word = (*word & ~(UINT64_C(1) << lane % 64)) | (uint64_t)bit << lane % 64;
+}
+
+INLINE unsigned count_lanes(Plane plane) {
+    unsigned count = 0;
+    UNROLLED for (int w = 0; w < PLANE_WORDS; w++) {
+        count += (unsigned)__builtin_popcountll(plane.word[w]);
+    }
+    return count;
+}
+
+#endif

@@ -1,0 +1,67 @@
+/* Turns what changes in the lanes into the tally's sums. It does no work for what stays the same.
+ */
+#ifndef RECORDER_H
+#define RECORDER_H
+
+#include "lanes.h"
+#include "tally.h"
+#include "visits.h"
+#include "watch.h"
+
+/* One output in one lane. `earlier` holds for the window of `since`, in that trajectory alone. */
+typedef struct {
+    Moment since;
+    uint32_t earlier;
+    uint32_t trajectory;
+} NodeStay;
+
+typedef struct {
+    Moment since;
+    uint64_t level;
+    uint64_t earlier;
+} LevelStay;
+
+/* The columns of mbg_trace. */
+typedef struct {
+    Array states;
+    Array trajectories;
+    Array times;
+    Array entropies;
+} TraceLog;
+
+typedef struct {
+    Memory *memory;
+    Tally *tally;
+    const mbg_setup *setup;
+    Plane open; /* the lanes whose stays have begun */
+    uint32_t trajectory_of[LANES];
+
+    Watch outputs;
+    Visitor *state_visitors;
+    Plane *outputs_on;
+    NodeStay *node_stays; /* by output and lane */
+    LevelStay level_stays[LANES];
+
+    Watch references;
+    uint64_t *reference_state;
+    Visitor *distance_visitors;
+
+    Watch graph;
+    uint64_t *edges; /* by lane: the source, and room for the target */
+    Moment in_source_since[LANES];
+
+    Watch whole_state;
+    Watch traced_state;
+    TraceLog trace;
+} Recorder;
+
+void create_recorder(Memory *memory, Recorder *recorder, Tally *tally, const mbg_setup *setup);
+void release_recorder(Recorder *recorder);
+
+/* After a kernel's assessment: takes note of the states that these lanes have just entered. */
+void record_step(Recorder *recorder, const Lanes *lanes, Plane recorded);
+
+/* These lanes have reached max_time. */
+void record_ends(Recorder *recorder, const Lanes *lanes, Plane ended);
+
+#endif

@@ -1,0 +1,117 @@
+/* The main loop: keep the lanes full, and step them. */
+#include "run.h"
+
+/* Stopped lanes are seen to together, once this many have gathered. */
+enum { MOST_STOPPED = LANES / 8 };
+
+/* In operations on planes: a few milliseconds. */
+enum { WORK_PER_ADVANCE = 1 << 22 };
+
+static void fill_lanes(mbg_run *run) {
+    Plane empty = without(ALL_LANES, run->occupied), filled = empty;
+    EACH_LANE(lane, empty) {
+        if (run->next_trajectory < run->block_end) {
+            run->recorder.trajectory_of[lane] = run->next_trajectory++;
+        } else {
+            set_lane(&filled, lane, false);
+        }
+    }
+    begin_trajectories(&run->timeline, &run->lanes, filled);
+    run->occupied = either(run->occupied, filled);
+}
+
+static void see_to_stopped(mbg_run *run, Plane stopped) {
+    Plane ended = both(stopped, run->timeline.in_last_phase);
+    record_ends(&run->recorder, &run->lanes, ended);
+    run->occupied = without(run->occupied, ended);
+    enter_next_phases(&run->timeline, &run->lanes, without(stopped, ended));
+    if (run->next_trajectory < run->block_end) {
+        fill_lanes(run);
+    }
+}
+
+static void step(mbg_run *run) {
+    Lanes *lanes = &run->lanes;
+    find_ready(&lanes->network);
+    if (!(run->sliced ? assess_sliced(run->sliced, lanes) : assess_scalar(run->scalar, lanes))) {
+        run->memory.status = MBG_BAD_RATE;
+        return;
+    }
+    record_step(&run->recorder, lanes, both(lanes->running, run->timeline.recorded));
+    run->tally.steps +=
+        run->sliced ? step_sliced(run->sliced, lanes) : step_scalar(run->scalar, lanes);
+
+    Plane stopped = without(run->occupied, lanes->running);
+    if (count_lanes(stopped) >= MOST_STOPPED || !any_lane(lanes->running)) {
+        see_to_stopped(run, stopped);
+    }
+}
+
+static uint64_t work_per_step(const mbg_run *run) {
+    const Model *model = &compiled_model;
+    uint64_t per_lane = 16 + (run->scalar ? model->pair_count + model->direct_operations : 0);
+    return model->guard_operands + 64 * (uint64_t)model->node_count + LANES * per_lane;
+}
+
+static uint32_t first_trajectory(const mbg_run *run, uint32_t block) {
+    return (uint32_t)((uint64_t)run->setup.samples * block / run->blocks);
+}
+
+mbg_status mbg_start(mbg_run *run, uint32_t block) {
+    if (run->memory.status) {
+        return run->memory.status;
+    }
+    if (block >= run->blocks || any_lane(run->occupied)) {
+        return MBG_BAD_ARGUMENT;
+    }
+    seed_random(&run->lanes.random, run->setup.seed, block);
+    run->next_trajectory = first_trajectory(run, block);
+    run->block_end = first_trajectory(run, block + 1);
+    fill_lanes(run);
+    return MBG_OK;
+}
+
+mbg_status mbg_advance(mbg_run *run) {
+    uint64_t steps = 1 + WORK_PER_ADVANCE / work_per_step(run);
+    while (!run->memory.status && any_lane(run->occupied)) {
+        if (!steps--) {
+            return MBG_UNFINISHED;
+        }
+        step(run);
+    }
+    return run->memory.status;
+}
+
+mbg_status mbg_simulate(mbg_run *run) {
+    mbg_status status = MBG_OK;
+    for (uint32_t block = 0; block < run->blocks && !status; block++) {
+        status = mbg_start(run, block);
+        if (!status) {
+            do {
+                status = mbg_advance(run);
+            } while (status == MBG_UNFINISHED);
+        }
+    }
+    return status;
+}
+
+mbg_progress mbg_report(const mbg_run *run) {
+    return (mbg_progress){.kernel = run->sliced ? MBG_KERNEL_LANES : MBG_KERNEL_SCALAR,
+                          .blocks = run->blocks,
+                          .windows = run->tally.shape.windows,
+                          .outputs = run->tally.shape.outputs,
+                          .references = run->tally.shape.references,
+                          .finished = run->tally.finished,
+                          .steps = run->tally.steps,
+                          .bad_node = run->lanes.bad_rate.node,
+                          .bad_node_on = run->lanes.bad_rate.is_on,
+                          .bad_rate = run->lanes.bad_rate.rate};
+}
+
+size_t mbg_export(const mbg_run *run, void *bytes) {
+    return export_tally(&run->tally, bytes);
+}
+
+mbg_status mbg_merge(mbg_run *run, const void *bytes, size_t size) {
+    return bytes ? merge_tally(&run->memory, &run->tally, bytes, size) : MBG_BAD_ARGUMENT;
+}

@@ -1,0 +1,37 @@
+/* The parts of a run, for the files that simulate it and that read its estimates. */
+#ifndef RUN_H
+#define RUN_H
+
+#include "kernels.h"
+#include "recorder.h"
+#include "timeline.h"
+
+/* The storage behind the latest mbg_table. */
+typedef struct {
+    Array states;
+    Array state;
+    Array first;
+    Array stop;
+    Array value;
+    Array error;
+} Columns;
+
+struct mbg_run {
+    Lanes lanes;
+    Timeline timeline;
+    Recorder recorder;
+    Plane occupied; /* the lanes that hold a trajectory, running or waiting */
+    SlicedKernel *sliced;
+    ScalarKernel *scalar; /* if there is no sliced one */
+    mbg_setup setup;
+    Memory memory;
+    Tally tally;
+    Columns columns;
+    uint32_t blocks;
+    uint32_t next_trajectory;
+    uint32_t block_end;
+};
+
+void release_columns(Columns *columns);
+
+#endif

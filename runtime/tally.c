@@ -1,0 +1,219 @@
+#include "tally.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "model.h"
+#include "states.h"
+
+static size_t node_cells(const Tally *tally) {
+    return tally->shape.record & MBG_RECORD_NODES ? tally->shape.outputs * row_length(tally) : 0;
+}
+
+static size_t level_cells(const Tally *tally) {
+    return tally->shape.record & MBG_RECORD_NODES ? row_length(tally) : 0;
+}
+
+void create_tally(Memory *memory, Tally *tally, Shape shape) {
+    size_t output_words = words_for(shape.outputs);
+    tally->shape = shape;
+    tally->distances.row_length = tally->states.row_length = row_length(tally);
+    tally->state_numbers = empty_table(output_words, 0);
+    tally->final_states = empty_table(output_words, 1);
+    tally->fixed_points = empty_table(words_for(compiled_model.node_count), 1);
+    tally->edges = empty_table(2 * words_for(shape.graph_nodes), EDGE_SUMS);
+    ALLOCATE(memory, tally->final_on, shape.outputs);
+    ALLOCATE(memory, tally->node_rows, node_cells(tally));
+    ALLOCATE(memory, tally->transition_entropy, level_cells(tally));
+    add_categories(memory, &tally->distances, shape.references + 1);
+    if (shape.record & MBG_RECORD_STATES && shape.outputs <= MOST_OUTPUTS_UNHASHED) {
+        for (uint64_t state = 0; state < UINT64_C(1) << shape.outputs; state++) {
+            number_of(memory, &tally->state_numbers, &state);
+        }
+        add_categories(memory, &tally->states, tally->state_numbers.entries.count);
+    }
+}
+
+void release_tally(Memory *memory, Tally *tally) {
+    release_histogram(memory, &tally->distances);
+    release_histogram(memory, &tally->states);
+    release_table(memory, &tally->state_numbers);
+    release_table(memory, &tally->final_states);
+    release_table(memory, &tally->fixed_points);
+    release_table(memory, &tally->edges);
+}
+
+/* An export is a series of sections, each a count and that many items, padded to whole words. */
+
+static size_t padded(size_t size) {
+    return (size + 7) / 8 * 8;
+}
+
+typedef struct {
+    char *bytes; /* NULL to measure only */
+    size_t size;
+} Writer;
+
+static void put(Writer *writer, const void *items, uint64_t count, size_t size) {
+    if (writer->bytes) {
+        char *section = writer->bytes + writer->size;
+        memset(section + padded(count * size), 0, sizeof count); /* the last word */
+        memcpy(section, &count, sizeof count);
+        if (count) {
+            memcpy(section + sizeof count, items, count * size);
+        }
+    }
+    writer->size += sizeof count + padded(count * size);
+}
+
+static void put_table(Writer *writer, const KeyTable *table) {
+    put(writer, table->entries.items, table->entries.count, entry_size(table));
+}
+
+static void put_histogram(Writer *writer, const Histogram *histogram) {
+    put(writer, histogram->uses.items, histogram->uses.count, sizeof(uint32_t));
+    put(writer, histogram->rows.items, histogram->rows.count, row_size(histogram));
+    put(writer, histogram->stays.items, histogram->stays.count, sizeof(Stay));
+}
+
+size_t export_tally(const Tally *tally, void *bytes) {
+    Writer writer = {bytes, 0};
+    put(&writer, &tally->shape, 1, sizeof tally->shape);
+    put(&writer, &tally->finished, 1, sizeof(uint64_t));
+    put(&writer, &tally->steps, 1, sizeof(uint64_t));
+    put(&writer, tally->final_on, tally->shape.outputs, sizeof(uint64_t));
+    put(&writer, tally->node_rows, node_cells(tally), sizeof(Cell));
+    put(&writer, tally->transition_entropy, level_cells(tally), sizeof(LevelCell));
+    put_histogram(&writer, &tally->distances);
+    put_table(&writer, &tally->state_numbers);
+    put_histogram(&writer, &tally->states);
+    put_table(&writer, &tally->final_states);
+    put_table(&writer, &tally->fixed_points);
+    put_table(&writer, &tally->edges);
+    return writer.size;
+}
+
+typedef struct {
+    Memory *memory; /* its status also tells of a bad export */
+    const char *next;
+    size_t left;
+} Reader;
+
+static void refuse(Reader *reader) {
+    if (!reader->memory->status) {
+        reader->memory->status = MBG_BAD_ARGUMENT;
+    }
+}
+
+/* The next section, which is empty after any failure. */
+static Array take(Reader *reader, size_t size) {
+    uint64_t count = UINT64_MAX;
+    if (reader->left >= sizeof count) {
+        memcpy(&count, reader->next, sizeof count);
+    }
+    if (reader->memory->status || count == UINT64_MAX ||
+        count > (reader->left - sizeof count) / size) {
+        refuse(reader);
+        return (Array){0};
+    }
+    Array section = {.items = (void *)(reader->next + sizeof count), .count = (size_t)count};
+    reader->next += sizeof count + padded(section.count * size);
+    reader->left -= sizeof count + padded(section.count * size);
+    return section;
+}
+
+static Array take_exactly(Reader *reader, size_t count, size_t size) {
+    Array section = take(reader, size);
+    if (section.count != count) {
+        refuse(reader);
+        section.count = 0;
+    }
+    return section;
+}
+
+static void merge_counts(Reader *reader, uint64_t *counts, size_t count) {
+    Array other = take_exactly(reader, count, sizeof *counts);
+    for (size_t i = 0; i < other.count; i++) {
+        counts[i] += ((const uint64_t *)other.items)[i];
+    }
+}
+
+static void add_cells(Cell *cells, const Cell *other, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        add_cell(&cells[i], &other[i]);
+    }
+}
+
+static void merge_node_sums(Reader *reader, Tally *tally) {
+    Array cells = take_exactly(reader, node_cells(tally), sizeof(Cell));
+    add_cells(tally->node_rows, cells.items, cells.count);
+    Array levels = take_exactly(reader, level_cells(tally), sizeof(LevelCell));
+    for (size_t i = 0; i < levels.count; i++) {
+        const LevelCell *other = (const LevelCell *)levels.items + i;
+        add_moments(&tally->transition_entropy[i].whole, other->whole);
+        add_moments(&tally->transition_entropy[i].correction, other->correction);
+    }
+}
+
+/* The other's category i is our `ours[i]`, or i itself without `ours`. */
+static void merge_histogram(Reader *reader, Histogram *histogram, const uint32_t *ours,
+                            size_t categories) {
+    Memory *memory = reader->memory;
+    Histogram other = {.row_length = histogram->row_length};
+    other.uses = take_exactly(reader, categories, sizeof(uint32_t));
+    other.rows = take(reader, row_size(histogram));
+    other.stays = take(reader, sizeof(Stay));
+    for (uint32_t i = 0; i < other.uses.count && !memory->status; i++) {
+        uint32_t use = ((const uint32_t *)other.uses.items)[i];
+        Cell *row = use & HAS_ROW ? row_of(memory, histogram, ours ? ours[i] : i) : NULL;
+        if (row) {
+            add_cells(row, row_in_use(&other, use), histogram->row_length);
+        }
+    }
+    for (size_t i = 0; i < other.stays.count && !memory->status; i++) {
+        Stay stay = ((const Stay *)other.stays.items)[i];
+        stay.category = ours ? ours[stay.category] : stay.category;
+        add_category_stay(memory, histogram, stay);
+    }
+}
+
+static void merge_states(Reader *reader, Tally *tally) {
+    KeyTable other = tally->state_numbers;
+    other.entries = take(reader, entry_size(&other));
+    uint32_t *ours = calloc(other.entries.count + 1, sizeof *ours);
+    if (!ours) {
+        reader->memory->status = MBG_NO_MEMORY;
+        return;
+    }
+    for (size_t i = 0; i < other.entries.count; i++) {
+        ours[i] = state_category(reader->memory, tally, key_at(&other, i));
+    }
+    merge_histogram(reader, &tally->states, ours, other.entries.count);
+    free(ours);
+}
+
+static void merge_table(Reader *reader, KeyTable *table) {
+    KeyTable other = *table;
+    other.entries = take(reader, entry_size(table));
+    for (size_t i = 0; i < other.entries.count; i++) {
+        add_to_sums(reader->memory, table, key_at(&other, i), sums_at(&other, i));
+    }
+}
+
+mbg_status merge_tally(Memory *memory, Tally *tally, const void *bytes, size_t size) {
+    Reader reader = {memory, bytes, size / 8 * 8};
+    Array shape = take_exactly(&reader, 1, sizeof(Shape));
+    if (!shape.count || (uintptr_t)bytes % 8 || memcmp(shape.items, &tally->shape, sizeof(Shape))) {
+        refuse(&reader);
+    }
+    merge_counts(&reader, &tally->finished, 1);
+    merge_counts(&reader, &tally->steps, 1);
+    merge_counts(&reader, tally->final_on, tally->shape.outputs);
+    merge_node_sums(&reader, tally);
+    merge_histogram(&reader, &tally->distances, NULL, tally->distances.uses.count);
+    merge_states(&reader, tally);
+    merge_table(&reader, &tally->final_states);
+    merge_table(&reader, &tally->fixed_points);
+    merge_table(&reader, &tally->edges);
+    return memory->status;
+}
