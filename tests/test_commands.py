@@ -117,7 +117,11 @@ def test_check_describes_without_compiling(folder, monkeypatch):
     assert not (folder / "cache").exists()
 
 
-def test_compile_needs_no_cfg_and_cache_lists_and_clears(folder, monkeypatch):
+def test_compile_needs_no_cfg_and_cache_lists_and_clears(folder, session_cache, monkeypatch):
+    # A cache of its own to clear, which starts with the shared runtime already built.
+    mabossgen("compile", "toy.bnd")
+    unwanted = shutil.ignore_patterns("model-*", "*.partial", "*.lock")
+    shutil.copytree(session_cache, folder / "cache", ignore=unwanted)
     monkeypatch.setenv("MABOSSGEN_CACHE", str(folder / "cache"))
     Path("toy.cfg").unlink()
     first = mabossgen("compile", "toy.bnd")

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,9 @@ from oracle import solve
 from reference import from_text
 
 from mabossgen import load, loads
+
+# The client's own deprecations.
+pytestmark = pytest.mark.filterwarnings("ignore:::maboss.*")
 
 ENGINE = "mabossgen-maboss"
 SAMPLES = 20000
@@ -25,7 +27,7 @@ node C { logic = B | C; }
 """
 CFG = f"""
 $k = 2;
-A.istate = 0; B.istate = 0; C.istate = 0;
+A.istate = 0; [B].istate = 0.5 [0], 0.5 [1]; C.istate = 0;
 A.in_graph = 1; C.in_graph = 1;
 max_time = 40; time_tick = 1; sample_count = {SAMPLES};
 statdist_traj_count = 20; statdist_cluster_threshold = 0.5;
@@ -134,14 +136,12 @@ def test_link_never_touches_a_real_maboss(tmp_path):
 
 @pytest.fixture(scope="module")
 def maboss():
-    with warnings.catch_warnings(action="ignore"):
-        return pytest.importorskip("maboss", reason="pyMaBoSS is not installed")
+    return pytest.importorskip("maboss", reason="pyMaBoSS is not installed")
 
 
 @pytest.fixture(scope="module")
 def simulation(maboss):
-    with warnings.catch_warnings(action="ignore"):
-        return maboss.load("m.bnd", "m.cfg", command=ENGINE)
+    return maboss.load("m.bnd", "m.cfg", command=ENGINE)
 
 
 @pytest.fixture(scope="module")
@@ -190,16 +190,16 @@ def test_client_fixed_points_and_stationary_tables(result):
 
 
 def test_client_observed_graph(result):
-    assert result.get_observed_graph().loc["<nil>", "A"] == 1
-    mean_wait = result.get_observed_durations().loc["<nil>", "A"]
-    assert mean_wait == pytest.approx(1, abs=5 / math.sqrt(SAMPLES))
+    # C is first only if B starts on, and then as one of three transitions of rate 1.
+    assert result.get_observed_graph().loc["<nil>", "C"] == pytest.approx(1 / 6, abs=TOLERANCE)
+    mean_wait = result.get_observed_durations().loc["<nil>", "C"]
+    assert mean_wait == pytest.approx(1 / 3, rel=5 / math.sqrt(SAMPLES / 6))
 
 
 def test_client_mutants_and_rules_by_the_name_maboss(maboss, simulation):
     mutant = maboss.copy_and_mutate(simulation, ["A"], "ON")
     mutant.mutate("C", "OFF")
     nodes = mutant.run().get_nodes_probtraj()
-    assert "C" not in nodes
-    np.testing.assert_allclose(nodes["A"], 1)
-    assert nodes["B"].iloc[0] == pytest.approx(1 - (1 - math.exp(-2)) / 2, abs=TOLERANCE)
+    assert nodes[["A", "C"]].to_numpy() == pytest.approx(np.tile([1, 0], (40, 1)), abs=1e-5)
+    assert nodes["B"].iloc[0] == pytest.approx(1 - (1 - math.exp(-2)) / 4, abs=TOLERANCE)
     assert set(mutant.get_logical_rules()) == {"A", "B", "C"}

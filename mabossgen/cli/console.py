@@ -23,7 +23,9 @@ class Parser(argparse.ArgumentParser):
     """Refuses in two lines, not with a page of usage, and offers the nearest flag."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
+        super().__init__(
+            formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options
+        )
 
     def error(self, message: str) -> NoReturn:
         self.exit(_USAGE, f"{self.prog}: error: {message}\nSee '{self.prog} --help'.\n")

@@ -100,7 +100,7 @@ class _Refuse(argparse.Action):
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
-    parser = Parser(prog=_NAME, description=__doc__, allow_abbrev=False)
+    parser = Parser(prog=_NAME, description=__doc__)
     version = f"{_NAME} {__version__}, standing in for MaBoSS version 2.6.6"
     parser.add_argument("-V", "--version", "-version", action="version", version=version)
     parser.add_argument("-q", "--quiet", action="store_true", help="no warnings and no progress")

@@ -54,7 +54,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
         plots.check_plot_path(arguments.plot)
 
-    unit = "steps" if arguments.exact else "trajectories"
+    unit = "windows" if arguments.exact else "trajectories"
     with options.executor_of(arguments) as executor, progress_bar(unit) as progress:
         result = model.run(
             final=arguments.final,
