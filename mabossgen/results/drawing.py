@@ -48,7 +48,7 @@ def node_curves(
     """Of a series with a column for each output, those named or else those that move most."""
     mean, error = series
     if names is None:
-        movement = mean.max(axis=0, initial=0) - mean.min(axis=0, initial=1)
+        movement = np.ptp(mean, axis=0)
         shown = sorted(np.argsort(-movement, kind="stable")[:_TOP_NODES].tolist())
     else:
         shown = [_output_index(outputs, n) for n in ([names] if isinstance(names, str) else names)]
@@ -76,7 +76,7 @@ def hamming(record: Record, ax: Axes | None) -> Axes:
     """A curve for each distance or, if they are many, a map of their probabilities."""
     series = record.require(record.estimates.hamming, "Hamming distances")
     count, title = series.mean.shape[1], "Hamming distance"
-    if count <= _MAX_DISTANCE_LINES or len(record.times) < 2:
+    if count <= _MAX_DISTANCE_LINES:
         ax = time_axes(ax, title)
         shades = [to_hex(shade) for shade in colormaps["viridis"](np.linspace(0, 0.9, count))]
         add_legend(ax, _curves(ax, record.times, series, shades), distance_names(count))
@@ -96,7 +96,7 @@ def last_states(
     min_probability: float = MIN_PLOTTED,
 ) -> Axes:
     final = record.estimates.final
-    if final is not None and (record.estimates.states is None or len(record.times) == 0):
+    if final is not None and record.estimates.states is None:
         found, title = final, "States at the end"
     else:
         found, title = record.last_window(), "States of the last window"

@@ -31,18 +31,18 @@ def draw_overview(record: Record, figure: Figure | None = None) -> Figure:
 
 def _plots(record: Record) -> list[Callable[[Record, Axes], Axes]]:
     found = record.estimates
-    has_windows = found.nodes is not None and len(record.times) > 0
-    has_states = has_windows and found.states is not None
+    has_windows = found.nodes is not None
+    has_states = found.states is not None
     wanted: list[tuple[Callable[[Record, Axes], Axes], bool]] = [
         (drawing.states, has_states),
         (drawing.nodes, has_windows and bool(record.outputs)),
         (drawing.last_states, has_states or found.final is not None),
         (drawing.fixed_points, found.fixed_points is not None),
-        (drawing.entropy, has_windows and found.transition_entropy is not None),
+        (drawing.entropy, found.transition_entropy is not None),
         # Without reference nodes the distance is always 0.
-        (drawing.hamming, has_windows and bool(found.hamming and found.hamming.mean.shape[1] > 1)),
+        (drawing.hamming, found.hamming is not None and found.hamming.mean.shape[1] > 1),
         (drawing.final_nodes, not has_windows and found.final_nodes is not None),
     ]
     if plots := [plot for plot, is_wanted in wanted if is_wanted]:
         return plots
-    raise ModelError("there is nothing to plot: this result has no outputs or no windows")
+    raise ModelError("there is nothing to plot: this result has no outputs")

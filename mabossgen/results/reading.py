@@ -62,12 +62,11 @@ def _read_outputs(saved: SavedRun) -> Record:
             transition_entropy=probtraj.transition_entropy,
             entropy=probtraj.entropy,
             states=Deferred(probtraj.runs(lexicon)),
-            last_window=probtraj.windows[-1].distribution(lexicon) if probtraj.windows else None,
+            last_window=probtraj.windows[-1].distribution(lexicon),
         )
     if nodes:
         node_times, series = nodes
-        is_final = len(node_times) == 1 and (node_times[0] > 0 or max_time == 0)
-        if is_final:
+        if len(node_times) == 1 and node_times[0] > 0:  # The max_time of a final run.
             max_time = float(node_times[0])
             estimates = replace(estimates, final_nodes=Series(series.mean[0], series.error[0]))
         elif times is None or np.array_equal(times, node_times):
@@ -86,6 +85,7 @@ def _read_outputs(saved: SavedRun) -> Record:
 def _with_whole_states(record: Record, saved: SavedRun) -> Record:
     """Add the fixed points and the stationary distributions."""
     estimates, lexicon = record.estimates, Lexicon(saved.prefix)
+    lexicon.declare(saved.nodes)
     fixed_points = clusters = None
     if saved.has("_fp"):
         fixed_points = read_fixed_points(*saved.rows("_fp"), lexicon, estimates.samples)

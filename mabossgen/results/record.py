@@ -92,10 +92,7 @@ class Record:
         return self.require(self.estimates.states, "states over time")()
 
     def last_window(self) -> Distribution:
-        self.require(self.estimates.states, "states over time")
-        if self.estimates.last_window is None or len(self.times) == 0:
-            raise ModelError("this result has no last window: max_time is less than one time_tick")
-        return self.estimates.last_window
+        return self.require(self.estimates.last_window, "states over time")
 
     def replay(self, count: int) -> Iterator[Trace]:
         """The first trajectories of those that the estimates came from."""

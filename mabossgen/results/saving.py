@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
 
-from mabossgen.errors import ModelError
+from mabossgen.errors import ModelError, SimulationError
 from mabossgen.output import PathLike, check_writable, staged
 from mabossgen.results.record import Record
 from mabossgen.results.writers import endings, windows
@@ -86,12 +86,19 @@ def _requested_files(record: Record, notation: Notation) -> Files:
 def _statdist_files(record: Record, notation: Notation) -> Files:
     from mabossgen.results.writers.statdist import StatdistFiles
 
-    if record.clusters is not None:
-        statdist = StatdistFiles(record.clusters(), None, record.nodes, notation)
-    else:
+    if record.clusters is None:
         from mabossgen.results.stationary import estimate
 
         statdist = StatdistFiles(*estimate(record), record.nodes, notation)
+    else:
+        try:
+            statdist = StatdistFiles(record.clusters(), None, record.nodes, notation)
+        except SimulationError as error:
+            import logging
+
+            # Many a .cfg asks for them by habit, which should not cost a finished exact solution.
+            logging.getLogger("mabossgen").warning("_statdist is left out: %s", error)
+            return {}
     if not notation.json:
         return {"_statdist.csv": statdist.csv()}
     return {

@@ -10,7 +10,7 @@ from mabossgen.errors import ModelError
 from mabossgen.results.folding import entries, fold, ranked_states
 from mabossgen.results.names import OTHER, distance_names, state_names, with_error_names
 from mabossgen.results.record import Clusters, Record, beside_errors, likeliest_first
-from mabossgen.simulation.estimates import Distribution, Floats, Series, unpack_states
+from mabossgen.simulation.estimates import Distribution, Floats, Series, state_order, unpack_states
 
 # Unless the caller says how many states to keep, a table stays within 256 MiB.
 MAX_DEFAULT_CELLS = 2**25
@@ -24,7 +24,7 @@ def over_time(record: Record, names: Sequence[str], series: Series, errors: bool
 
 def states(record: Record, errors: bool, top: int | None, min_probability: float) -> pd.DataFrame:
     ranked = ranked_states(record.state_runs(), top, min_probability)
-    room = MAX_DEFAULT_CELLS // max(len(record.times), 1)
+    room = MAX_DEFAULT_CELLS // len(record.times)
     if top is None and len(ranked) > room:
         top = room
         warnings.warn(
@@ -106,11 +106,12 @@ def observed_graph(record: Record) -> pd.DataFrame:
     if record.run and record.is_exact and record.estimates.graph is None:
         raise ModelError("an exact solution observes no trajectories; simulate to get the graph")
     graph = record.require(record.estimates.graph, "observed graph")
-    ends = [state_names(end, record.graph_nodes) for end in (graph.source, graph.target)]
+    order = state_order(np.hstack([graph.target, graph.source]))
+    ends = [state_names(end[order], record.graph_nodes) for end in (graph.source, graph.target)]
     index = pd.MultiIndex.from_arrays(ends, names=["Source", "Target"])
-    count = pd.Series(graph.count, index)
+    count = pd.Series(graph.count[order], index)
     share = count / count.groupby(level="Source").transform("sum")
-    return pd.DataFrame({"Count": count, "Proba": share, "Duration": graph.duration})
+    return pd.DataFrame({"Count": count, "Proba": share, "Duration": graph.duration[order]})
 
 
 def _probabilities(probability: Floats, error: Floats) -> dict[str, Floats]:

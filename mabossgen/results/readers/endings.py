@@ -17,6 +17,8 @@ _FIXED_POINTS_TITLE = re.compile(r"Fixed Points \((\d{1,18})\)")
 _CLUSTER_TITLE = re.compile(r"Trajectory\[cluster=#\d+,size=(\d+)(?:,probability=(.+))?\]")
 # What a total may lack: something in all, and for each entry the rounding of its sixth decimal.
 _SLACK, _SLACK_PER_ENTRY = 0.002, 5e-7
+# MaBoSS counts a fixed point again after each scheduled time, so that its share can pass 1.
+_HIGHEST_SHARE = 1e9
 
 
 class Listed(NamedTuple):
@@ -104,6 +106,6 @@ def _counted(rows: Sequence[Row], column: int, lexicon: Lexicon, samples: int) -
         share, name = row.fields[column : column + 2]
         if name in shares or not name:
             raise row.refuse("a state is listed twice, or has no name")
-        shares[name] = row.probabilities([share])[0]
+        shares[name] = row.probabilities([share], _HIGHEST_SHARE)[0]
     probability = np.array(list(shares.values()), np.float64)
     return Listed(lexicon.number(shares), *share_of_samples(probability, samples))

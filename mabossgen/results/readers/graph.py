@@ -22,6 +22,10 @@ def _square(rows: Sequence[Row], names: list[str]) -> Floats:
     header, *body = rows
     if header.fields != ["State", *names] or [row.fields[0] for row in body] != names:
         raise header.refuse("expected the graph's states both across and down")
-    for row in body:
+    table = np.zeros((len(names), len(names)))
+    for row, values in zip(body, table, strict=True):
         row.expect_length(len(row.fields) == len(names) + 1, f"{len(names) + 1} fields")
-    return np.reshape([row.numbers(row.fields[1:]) for row in body], (len(names), len(names)))
+        values[:] = row.numbers(row.fields[1:])
+        if not np.all((values >= 0) & (values < np.inf)):
+            raise row.refuse("expected finite numbers that are not negative")
+    return table

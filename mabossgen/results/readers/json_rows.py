@@ -28,7 +28,7 @@ def read_json_rows(path: Path, kind: str) -> Iterator[Row]:
 
 
 def _probtraj(windows: Any) -> Iterator[list[Any]]:
-    distances = len(windows[0]["HD"]) if windows else 0
+    distances = len(windows[0]["HD"])
     yield ["Time", "TH", "ErrorTH", "H", *distance_names(distances), "State"]
     for window in windows:
         head = [window[key] for key in ("tick", "TH", "ErrorTH", "H")]

@@ -36,9 +36,9 @@ class Row(NamedTuple):
         except ValueError:
             return np.array([self._number(text) for text in texts], np.float64)
 
-    def probabilities(self, texts: Sequence[str]) -> Floats:
+    def probabilities(self, texts: Sequence[str], highest: float = _HIGHEST_PROBABILITY) -> Floats:
         values = self.numbers(texts)
-        is_probability = (values >= 0) & (values <= _HIGHEST_PROBABILITY)
+        is_probability = (values >= 0) & (values <= highest)
         if not is_probability.all():
             raise self.refuse(f"{texts[int(is_probability.argmin())]} is not a probability")
         return values

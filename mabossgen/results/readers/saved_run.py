@@ -1,8 +1,8 @@
 """The files that belong to one saved run, and what its _run.txt says."""
 
 import os
+import re
 from collections.abc import Iterator
-from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
@@ -26,12 +26,12 @@ class SavedRun:
 
     def __init__(self, name: PathLike) -> None:
         self.prefix, named = _split_name(os.fspath(name))
-        self._facts = _read_facts(self._path(_REPORT))
+        self._facts, self.nodes = _read_report(self._path(_REPORT))
         present = [suffix for suffix in (*_MAIN, *_OTHERS) if _is_file(self._path(suffix))]
         self._suffixes = [suffix for suffix in present if self._is_reported(suffix)]
         if named in _MAIN and named not in self._suffixes:
             # It is left from an earlier run, of which the other files say nothing.
-            self._facts, self._suffixes = {}, [named]
+            self._facts, self.nodes, self._suffixes = {}, [], [named]
         if not set(self._suffixes) & set(_MAIN):
             raise ModelError(
                 f"found no {self.prefix}_probtraj.csv, _finalprob.csv or _nodes.csv"
@@ -94,13 +94,13 @@ def _is_file(path: Path) -> bool:
         raise ModelError(f"cannot read {path}: {error.strerror}") from None
 
 
-def _read_facts(path: Path) -> dict[str, str]:
-    """The `Label: value` lines that come before the network."""
-    if not _is_file(path):
-        return {}
-    lines = takewhile(lambda line: "- Network -" not in line, read_lines(path))
-    parts = (line.partition(":") for line in lines)
-    return {label.strip(): value.strip() for label, colon, value in parts if colon}
+def _read_report(path: Path) -> tuple[dict[str, str], list[str]]:
+    """The `Label: value` lines that come before the network, and the network's nodes."""
+    text = "\n".join(read_lines(path)) if _is_file(path) else ""
+    head, _, network = text.partition("- Network -")
+    parts = (line.partition(":") for line in head.splitlines())
+    facts = {label.strip(): value.strip() for label, colon, value in parts if colon}
+    return facts, re.findall(r"(?m)^node (\w+) \{", network)
 
 
 def _nearest_prefix(report: Path) -> str:

@@ -24,8 +24,7 @@ class Probtraj(NamedTuple):
 
     def runs(self, lexicon: Lexicon) -> StateRuns:
         """Each entry as a run of one window."""
-        nothing = Listed(np.zeros(0, np.uint32), *np.zeros((2, 0)))
-        numbers, probability, error = map(np.concatenate, zip(nothing, *self.windows, strict=True))
+        numbers, probability, error = map(np.concatenate, zip(*self.windows, strict=True))
         used = np.flatnonzero(np.bincount(numbers))
         states, position = distinct_states(lexicon.states[used])
         state = position.astype(np.uint32)[np.searchsorted(used, numbers)]
@@ -37,7 +36,7 @@ class Probtraj(NamedTuple):
     def nodes(self, lexicon: Lexicon) -> Series:
         """Sums over states. Their errors would take covariances that the file does not hold."""
         means = [window.node_probabilities(lexicon) for window in self.windows]
-        return _without_errors(np.reshape(means, (len(means), len(lexicon.nodes))))
+        return _without_errors(np.array(means))
 
 
 def read_probtraj(header: Row, rows: Iterator[Row], lexicon: Lexicon) -> Probtraj:
@@ -52,7 +51,7 @@ def read_probtraj(header: Row, rows: Iterator[Row], lexicon: Lexicon) -> Probtra
         heads.append(_timed_numbers(row, start, heads))
         windows.append(Listed.of_triples(row, entries, lexicon))
         check_total(row, windows[-1].probability)
-    table = np.reshape(heads, (len(heads), start))
+    table = _table(header, heads)
     times, transition, transition_error, entropy = table.T[: len(_FIRST_COLUMNS)]
     hamming = _without_errors(table[:, len(_FIRST_COLUMNS) :])
     return Probtraj(times, Series(transition, transition_error), entropy, hamming, windows)
@@ -69,7 +68,7 @@ def read_nodes(header: Row, rows: Iterator[Row], lexicon: Lexicon) -> tuple[Floa
         row.expect_length(len(row.fields) == width, f"{width} fields")
         row.probabilities(row.fields[1::2])
         values.append(_timed_numbers(row, width, values))
-    table = np.reshape(values, (len(values), width))
+    table = _table(header, values)
     return table[:, 0], Series(table[:, 1::2], table[:, 2::2])
 
 
@@ -79,6 +78,12 @@ def _timed_numbers(row: Row, count: int, earlier: list[Floats]) -> Floats:
     if not (earlier[-1][0] if earlier else 0) <= numbers[0] < np.inf:
         raise row.refuse(f"expected times that rise from 0, but found {row.fields[0]}")
     return numbers
+
+
+def _table(header: Row, rows: list[Floats]) -> Floats:
+    if not rows:
+        raise header.refuse("no row follows the header; is the file cut short?")
+    return np.array(rows)
 
 
 def _without_errors(mean: Floats) -> Series:

@@ -15,8 +15,7 @@ def probtraj_csv(record: Record, notation: Notation) -> Iterator[str | memoryvie
     sweep = _sweep(record, notation, Punctuation("", "\t", "\t", "\t", ""))
     distances = record.require(record.estimates.hamming, "Hamming distances").mean.shape[1]
     yield "\t".join(["Time", "TH", "ErrorTH", "H", *distance_names(distances)])
-    # Readers look for the first State column, also in a file that has no window.
-    yield "\tState\tProba\tErrorProba" * max(sweep.widest, 1) + "\n"
+    yield "\tState\tProba\tErrorProba" * sweep.widest + "\n"
     for head in _heads(record, notation):
         yield "\t".join(head)
         yield from sweep.next_window()
