@@ -80,6 +80,11 @@ def test_an_expression_adds_to_the_cfg_beside_the_model():
     assert converted("-e", "$escape = 2 * $A_down").parameters["escape"] == 8
 
 
+def test_initial_states():
+    start = converted("--initial", "A=0.25,B=OFF").run(exact=True, max_time=1e-9, time_tick=1e-9)
+    assert start.nodes().iloc[0].to_dict() == pytest.approx({"A": 0.25, "B": 0, "C": 1}, abs=1e-6)
+
+
 def test_a_flag_mends_what_the_cfg_alone_is_refused_for():
     assert converted("-e", "time_tick = 10", "--max-time", 30).settings.window_count == 3
 
@@ -166,6 +171,11 @@ def test_run_and_plot_draw():
         ("run toy.bnd -v escap=1", "did you mean $escape?"),
         ("run toy.bnd -e max_tim=1", "-e:1:1: unknown setting max_tim"),
         ("run tou.bnd", "did you mean toy.bnd?"),
+        ("run toy.bnd --outputs A B", "joined by commas"),
+        ("run toy.bnd --initial A=2", "probability"),
+        ("run toy.bnd -v =2", "single quotes"),
+        ("run toy.bnd -c toy_slow.cfg", "put -c toy.cfg first"),
+        ("convert toy.bnd -o toy.sbml", "only as .bnd and .cfg"),
         ("convert toy.bnd -o toy", "would be overwritten"),
         ("compile toy.bnd -o toy.bnd", "would be overwritten"),
         ("plot nothing", "nothing"),

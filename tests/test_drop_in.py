@@ -54,6 +54,14 @@ def test_a_run_is_silent_and_equals_ours():
     assert Path("same_probtraj.csv").read_bytes() == Path("ours_probtraj.csv").read_bytes()
 
 
+def test_files_with_nothing_to_report_are_empty_as_in_maboss():
+    mabossgen_maboss(*MODEL, "-o", "some")
+    assert Path("some_statdist.csv").read_text()
+    mabossgen_maboss(*MODEL, "-e", "statdist_traj_count = 0", "-o", "some")
+    assert not Path("some_statdist.csv").read_text()
+    assert Path("some_observed_graph.csv").read_text()
+
+
 def test_final_hexfloat_and_json():
     mabossgen_maboss(*MODEL, "-q", "--final", "--hexfloat", "-o", "hex")
     assert "0x1" in Path("hex_finalprob.csv").read_text()

@@ -13,10 +13,6 @@ from mabossgen.model.statements import SetJointInitial, SetSchedule, Statement
 
 _MOST_NAMES = 200
 _WIDTH = 100
-_KERNELS = {
-    "lanes": "lanes (512 trajectories at a time)",
-    "scalar": "scalar (one trajectory at a time: a rate does arithmetic on too many nodes)",
-}
 
 
 def describe(
@@ -39,7 +35,7 @@ def describe(
             [f"${name}" for name in settings.variables if name not in used]
         ),
         "Run": _run(settings),
-        "Kernel": _KERNELS[program.kernel],
+        "Kernel": _kernel(program),
     }
 
 
@@ -74,6 +70,13 @@ def _run(settings: Settings) -> str:
         f"{settings.sample_count:,} samples to {kind} time {settings.max_time:g}, "
         f"{settings.window_count:,} windows of {settings.time_tick:g}, seed {seed}"
     )
+
+
+def _kernel(program: Program) -> str:
+    if program.kernel == "lanes":
+        return "lanes (512 trajectories at a time)"
+    causes = ", ".join(program.direct_nodes[:_MOST_NAMES])
+    return f"scalar, which is slower, because the rates of {causes} do arithmetic on many nodes"
 
 
 def _is_input(node: Node, settings: Settings) -> bool:

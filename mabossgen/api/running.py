@@ -9,11 +9,12 @@ from mabossgen.errors import ModelError, suggestion
 from mabossgen.model.settings import Settings
 from mabossgen.results.result import Result
 from mabossgen.simulation.dispatch import AnyExecutor
+from mabossgen.simulation.job import Record
 from mabossgen.simulation.simulate import simulate
 
 KERNELS = ("auto", "lanes", "scalar")
 # By (final, nodes_only).
-_RECORDS = {
+_RECORDS: dict[tuple[bool, bool], Record] = {
     (False, False): "states",
     (False, True): "nodes",
     (True, False): "final",

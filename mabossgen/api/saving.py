@@ -16,7 +16,10 @@ def model_paths(path: PathLike, cfg: PathLike | None = None) -> tuple[Path, Path
     given = as_path(path, "the model's file")
     if given.endswith("/") or Path(given).name in ("", ".."):
         raise OutputError(f"{given!r} names no file; give a name such as {Path(given, 'model')}")
-    bnd = Path(given if given.lower().endswith(".bnd") else f"{given}.bnd")
+    suffix = Path(given).suffix.lower()
+    if suffix in (".bnet", ".sbml", ".xml"):
+        raise OutputError(f"cannot write {given}: a model is written only as .bnd and .cfg")
+    bnd = Path(given if suffix == ".bnd" else given.removesuffix(".cfg") + ".bnd")
     paths = bnd, bnd.with_suffix(".cfg") if cfg is None else Path(as_path(cfg, "the .cfg"))
     if paths[0].resolve() == paths[1].resolve():
         raise OutputError(f"the network and its settings cannot both be written to {bnd}")

@@ -24,7 +24,10 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(
-            formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+            conflict_handler="resolve",
+            **options,
         )
 
     def error(self, message: str) -> NoReturn:
@@ -41,8 +44,10 @@ class Parser(argparse.ArgumentParser):
             if word.startswith("-"):
                 flag = word.partition("=")[0]
                 return f"unknown option {flag}{suggestion(flag, self._option_string_actions)}"
-        takes_cfg = words[0].lower().endswith(".cfg") and "-c" in self._option_string_actions
-        return f"unexpected argument {words[0]}" + ("; put -c before it" if takes_cfg else "")
+        mend = "lists are joined by commas, and a path with spaces needs quotes"
+        if words[0].lower().endswith(".cfg") and "-c" in self._option_string_actions:
+            mend = "put -c before it"
+        return f"unexpected argument {words[0]}; {mend}"
 
 
 def run_program(name: str, body: Callable[[list[str]], None]) -> NoReturn:

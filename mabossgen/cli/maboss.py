@@ -6,6 +6,7 @@ under the names MaBoSS, MaBoSS_128n and so on.
 
 import argparse
 import sys
+from pathlib import Path
 from typing import NoReturn
 
 from mabossgen.api.model import Model
@@ -15,6 +16,7 @@ from mabossgen.cli.progress import progress_bar
 from mabossgen.compiler.program import Program
 from mabossgen.formats.models import read_model
 from mabossgen.model.warnings import network_warnings
+from mabossgen.output import staged
 from mabossgen.version import __version__
 
 _NAME = "mabossgen-maboss"
@@ -83,7 +85,13 @@ def _simulate(model: Model, arguments: argparse.Namespace) -> None:
     check_prefix(arguments.output)
     with progress_bar("trajectories") as progress:
         result = model.run(final=arguments.final, progress=None if arguments.quiet else progress)
-    result.save(arguments.output, hexfloat=arguments.hexfloat, format=arguments.format)
+    written = result.save(arguments.output, hexfloat=arguments.hexfloat, format=arguments.format)
+    if not arguments.final:
+        # MaBoSS writes these even when it has nothing to put in them, and its scripts open them.
+        endings = (f"statdist.{arguments.format}", "observed_graph.csv", "observed_durations.csv")
+        with staged() as stage:
+            for path in {Path(f"{arguments.output}_{ending}") for ending in endings} - {*written}:
+                stage.path(path)
 
 
 class _Refuse(argparse.Action):

@@ -4,11 +4,12 @@ import argparse
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from mabossgen.api.arguments import option_statements, output_statements
+from mabossgen.api.arguments import initial_statements, option_statements, output_statements
 from mabossgen.api.model import Model
 from mabossgen.cli.console import note
+from mabossgen.cli.values import assignments, chances, count, mutations, names, number, whole_number
 from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError, OutputError
 from mabossgen.formats.cfg import parse_configuration, parse_overrides
@@ -16,6 +17,8 @@ from mabossgen.formats.models import configuration_beside, read_configuration, r
 from mabossgen.model.network import Network
 from mabossgen.model.statements import Statement
 from mabossgen.model.warnings import network_warnings
+
+_Value = TypeVar("_Value")
 
 _SETTINGS = ("samples", "max_time", "time_tick", "seed")
 
@@ -34,6 +37,7 @@ def add_configuration_options(parser: argparse._ActionsContainer, cfg_help: str)
     parser.add_argument(
         "-e",
         "--config-expr",
+        type=assignments,
         metavar="EXPR",
         help="lines of .cfg, such as 'A.istate = 1'; -c and -e apply in the order given",
         **ordered,
@@ -41,6 +45,7 @@ def add_configuration_options(parser: argparse._ActionsContainer, cfg_help: str)
     parser.add_argument(
         "-v",
         "--config-vars",
+        type=assignments,
         action="append",
         default=[],
         metavar="VAR=VALUE,...",
@@ -61,11 +66,20 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--mutate",
-        type=_mutations,
+        type=mutations,
         action="extend",
         default=[],
         metavar="NODE=ON|OFF",
         help="hold a node on or off from time 0; may be repeated",
+    )
+
+    group.add_argument(
+        "--initial",
+        type=chances,
+        action="extend",
+        default=[],
+        metavar="NODE=P,...",
+        help="start each of these nodes on with its probability, such as 0, 1 or 0.3",
     )
 
 
@@ -141,16 +155,38 @@ def load_model(arguments: argparse.Namespace) -> Model:
         note(f"Using the settings in {beside}")
         sources = [beside, *sources]
     # Resolved at once, so that a flag can mend what the files alone would be refused for.
-    statements = [*implied, *read_sources(sources)]
-    statements += option_statements({name: getattr(arguments, name, None) for name in _SETTINGS})
+    statements = (*implied, *read_sources(sources), *_flag_statements(network, arguments))
+    overrides = read_overrides(arguments.config_vars)
+    try:
+        model = Model(Program(network), statements, overrides)
+    except ModelError:
+        _note_unread_configuration(arguments)
+        raise
+    return model.mutate(_each_once("--mutate", arguments.mutate))
+
+
+def _flag_statements(network: Network, arguments: argparse.Namespace) -> list[Statement]:
+    statements = option_statements({name: getattr(arguments, name, None) for name in _SETTINGS})
     if arguments.outputs is not None:
         statements += output_statements(network, arguments.outputs)
-    model = Model(Program(network), tuple(statements), read_overrides(arguments.config_vars))
-    mutations: dict[str, str] = {}
-    for node, state in arguments.mutate:
-        if mutations.setdefault(node, state) != state:
-            raise ModelError(f"--mutate names {node} twice, as {mutations[node]} and as {state}")
-    return model.mutate(mutations) if mutations else model
+    return statements + initial_statements(network, _each_once("--initial", arguments.initial))
+
+
+def _each_once(flag: str, pairs: Sequence[tuple[str, _Value]]) -> dict[str, _Value]:
+    found: dict[str, _Value] = {}
+    for node, value in pairs:
+        if found.setdefault(node, value) != value:
+            raise ModelError(f"{flag} names {node} twice, as {found[node]} and as {value}")
+    return found
+
+
+def _note_unread_configuration(arguments: argparse.Namespace) -> None:
+    """The likeliest cause of incomplete settings is a file that was expected to be read."""
+    beside, read = configuration_beside(arguments.model), files_read(arguments)
+    if beside and not any(map(beside.samefile, read)):
+        note(f"{beside} is not read when -c is given; to build on it, put -c {beside} first")
+    elif len(read) == 1:
+        note(f"No .cfg was given with -c, and none lies beside {arguments.model}")
 
 
 def files_read(arguments: argparse.Namespace) -> list[Path]:
@@ -180,41 +216,3 @@ def executor_of(arguments: argparse.Namespace) -> Iterator[Any]:
 
     with connect(arguments.scheduler) as client:
         yield client
-
-
-def number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        mend = "; a decimal mark is a point" if "," in text else ""
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number{mend}") from None
-
-
-def whole_number(text: str) -> int:
-    """Takes 1000, 1_000 and 1e3 alike."""
-    try:
-        return int(text)
-    except ValueError:
-        if "," in text or not number(text).is_integer():
-            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
-        return int(number(text))
-
-
-def count(text: str) -> int:
-    if (value := whole_number(text)) < 1:
-        raise argparse.ArgumentTypeError(f"must be at least 1, not {text}")
-    return value
-
-
-def names(text: str) -> list[str]:
-    if not (listed := text.replace(",", " ").split()):
-        raise argparse.ArgumentTypeError("expected names joined by commas, as in A,B")
-    return listed
-
-
-def _mutations(text: str) -> list[tuple[str, str]]:
-    """`A=ON`, or several joined by commas or, as a screen names them, by semicolons."""
-    pairs = [item.partition("=") for item in text.replace(";", ",").split(",")]
-    if not all(node.strip() and sign for node, sign, _ in pairs):
-        raise argparse.ArgumentTypeError(f"expected NODE=ON or NODE=OFF, not {text!r}")
-    return [(node.strip(), state.strip().upper()) for node, _, state in pairs]

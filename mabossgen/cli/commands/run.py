@@ -8,7 +8,7 @@ examples:
 import argparse
 
 from mabossgen.api.running import KERNELS
-from mabossgen.cli import options
+from mabossgen.cli import options, values
 from mabossgen.cli.console import note
 from mabossgen.cli.progress import progress_bar
 from mabossgen.results.saving import check_prefix
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     method.add_argument(
         "--memory",
-        type=options.count,
+        type=values.count,
         metavar="MIB",
         help="the budget of the table of states (default: 2048)",
     )
