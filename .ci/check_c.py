@@ -1,4 +1,7 @@
-"""Compile the runtime and the examples' generated C for each target, with warnings as errors."""
+"""Compile the runtime and the examples' generated C for each target, with warnings as errors.
+
+The runtime's files must compile both one by one and as one unit, as builds combine them.
+"""
 
 import os
 import shutil
@@ -6,6 +9,7 @@ from pathlib import Path
 
 import mabossgen
 from mabossgen.compiler import resources
+from mabossgen.compiler.building import write_unit
 from mabossgen.compiler.targets import TARGETS
 from mabossgen.compiler.toolchain import Toolchain
 from mabossgen.compiler.workshop import run_commands, workshop
@@ -25,7 +29,9 @@ def write_models(folder: Path) -> list[Path]:
 def main() -> None:
     targets = TARGETS.values() if os.uname().machine == "x86_64" else [TARGETS["portable"]]
     with workshop() as folder:
-        sources = [*resources.folder("runtime").rglob("*.c"), *write_models(folder)]
+        runtime = resources.folder("runtime")
+        whole = write_unit(folder / "whole.c", sorted(runtime.glob("*.c")))
+        sources = [*runtime.rglob("*.c"), whole, *write_models(folder)]
         for compiler in filter(shutil.which, ("gcc", "clang")):
             for target in targets:
                 tools = Toolchain((compiler, *WARNINGS), target)

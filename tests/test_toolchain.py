@@ -133,3 +133,8 @@ def test_a_c_program_links_to_a_copied_library(examples, tmp_path):
     (tmp_path / "main.c").write_text(PROGRAM)
     succeed("cc", "main.c", "-L.", "-ltoy", f"-Wl,-rpath,{tmp_path}", cwd=tmp_path)
     assert succeed(tmp_path / "a.out").stdout == "3 nodes"
+
+
+def test_a_copy_may_not_take_its_headers_name(examples, tmp_path):
+    outcome = mabossgen("compile", examples / "toy.bnd", "-o", tmp_path / "mabossgen.h")
+    assert (outcome.status, list(tmp_path.iterdir())) == (1, [])

@@ -1,6 +1,8 @@
 """From C to the bytes of a shared library."""
 
 import io
+import math
+from collections.abc import Iterable
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -12,13 +14,16 @@ from mabossgen.errors import BuildError
 _RUNTIME_OPTIMISATION = "-O2"
 # A model is straight-line code, on which more optimisation only costs time.
 _MODEL_OPTIMISATION = "-O1"
+# Reading the vector intrinsics' header takes longer than compiling most files, so the runtime is
+# compiled as a few units, side by side.
+_UNITS = 2
 
 
 def runtime_archive(tools: Toolchain) -> bytes:
     """A zip file of the objects that every model is linked with."""
     content = io.BytesIO()
     with workshop() as folder, ZipFile(content, "w") as archive:
-        _compile_all(tools, resources.folder("runtime"), folder)
+        _compile_all(tools, "", folder)
         for path in folder.glob("*.o"):
             archive.writestr(path.name, path.read_bytes())
     return content.getvalue()
@@ -36,13 +41,25 @@ def model_library(tools: Toolchain, source: str, runtime: bytes) -> bytes:
 
 def text_library(tools: Toolchain) -> bytes:
     with workshop() as folder:
-        _compile_all(tools, resources.folder("runtime") / "text", folder)
+        _compile_all(tools, "text", folder)
         return _link(tools, folder)
 
 
-def _compile_all(tools: Toolchain, sources: Path, folder: Path) -> None:
-    paths = sorted(sources.glob("*.c"))
-    run_commands([tools.compile_command(path, _RUNTIME_OPTIMISATION) for path in paths], folder)
+def write_unit(unit: Path, sources: Iterable[Path]) -> Path:
+    """Write a C file that includes several others, whose static names must therefore differ."""
+    unit.write_text("".join(f'#include "{source.as_posix()}"\n' for source in sources))
+    return Path(unit.name)
+
+
+def _compile_all(tools: Toolchain, part: str, folder: Path) -> None:
+    runtime = resources.folder("runtime")
+    sources = sorted(path.relative_to(runtime) for path in (runtime / part).glob("*.c"))
+    size = math.ceil(len(sources) / _UNITS)
+    units = [
+        write_unit(folder / f"unit_{first}.c", sources[first : first + size])
+        for first in range(0, len(sources), size)
+    ]
+    run_commands([tools.compile_command(unit, _RUNTIME_OPTIMISATION) for unit in units], folder)
 
 
 def _link(tools: Toolchain, folder: Path) -> bytes:

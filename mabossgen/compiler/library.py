@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from mabossgen.compiler import cache, resources
 from mabossgen.compiler.toolchain import Toolchain, find_toolchain
+from mabossgen.errors import OutputError
 from mabossgen.output import PathLike, staged
 
 HEADER = "mabossgen.h"
@@ -54,6 +55,8 @@ def copy_library(built: Built, destination: PathLike) -> list[Path]:
     """Copy a model's library for other programs to link to, with its header beside it."""
     library = Path(destination)
     header = library.parent / HEADER
+    if library == header:
+        raise OutputError(f"{HEADER} is the header's name; give the library another one")
     with staged() as stage:
         stage.path(header).write_bytes((resources.folder("runtime") / HEADER).read_bytes())
         copy = stage.path(library)
