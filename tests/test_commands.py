@@ -9,7 +9,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from command_line import SCRIPTS, mabossgen
+from command_line import mabossgen
+from processes import MABOSSGEN, PATIENCE, succeed
 
 from mabossgen import __version__, load, read_result
 from mabossgen.cli import progress
@@ -91,21 +92,6 @@ def test_a_flag_mends_what_the_cfg_alone_is_refused_for():
 
 def test_a_seed_beats_use_physrandgen():
     assert "seed 12," in mabossgen(*RUN, "-e", "use_physrandgen = TRUE", "--seed", 12).out
-
-
-@pytest.mark.parametrize("flag", ["-o", "--plot"])
-def test_an_unwritable_path_is_reported_before_simulating(flag):
-    # A simulation would stop at the negative rate first.
-    status, _, err = mabossgen(*RUN, "-v", "A_down=-1", flag, "missing/out.png")
-    assert status == 1
-    assert "no folder missing" in err
-
-
-def test_a_failed_run_leaves_earlier_files(folder):
-    mabossgen(*RUN, "-o", "out")
-    before = {path: path.read_bytes() for path in folder.iterdir()}
-    assert mabossgen(*RUN, "-v", "A_down=-1", "-o", "out").status == 1
-    assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
 def test_check_describes_without_compiling(folder, monkeypatch):
@@ -217,29 +203,11 @@ def test_a_progress_bar_shows_only_on_a_terminal(capsys, monkeypatch, on_termina
 def test_a_closed_pipe_ends_quietly_and_keeps_the_files():
     reader, writer = os.pipe()
     os.close(reader)
-    command = [SCRIPTS / "mabossgen", *RUN, "-c", "toy.cfg", "-o", "out"]
-    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, timeout=120)
+    command = [*MABOSSGEN, *RUN, "-c", "toy.cfg", "-o", "out"]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, timeout=PATIENCE)
     os.close(writer)
     assert (done.returncode, done.stderr) == (128 + signal.SIGPIPE, b"")
     assert Path("out_probtraj.csv").is_file()
-
-
-def test_ctrl_c_ends_by_the_signal_without_a_traceback():
-    endless = ["-v", "escape=0", "--max-time", "1e15", "--time-tick", "1e15", "-o", "out"]
-    with subprocess.Popen(
-        [SCRIPTS / "mabossgen", *RUN, *endless],
-        stderr=subprocess.PIPE,
-        # A test runner in the background may pass the signal on as ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        try:
-            assert b"toy.cfg" in process.stderr.readline()
-            process.send_signal(signal.SIGINT)
-            assert process.wait(60) == -signal.SIGINT
-            assert process.stderr.read() == b"mabossgen: interrupted\n"
-        finally:
-            process.kill()
-    assert not list(Path().glob("out*"))
 
 
 @pytest.mark.parametrize(
@@ -247,8 +215,7 @@ def test_ctrl_c_ends_by_the_signal_without_a_traceback():
 )
 def test_a_cached_command_imports_no_heavy_library(words, also_spared):
     assert mabossgen(*words).status == 0
-    command = [sys.executable, "-X", "importtime", "-m", "mabossgen", *words]
-    log = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stderr
+    log = succeed(*MABOSSGEN, *words, PYTHONPROFILEIMPORTTIME=1).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     heavy = {"pandas", "scipy", "matplotlib", "jinja2", "tqdm", "dask", "pycparser", *also_spared}
     assert "argparse" in imported

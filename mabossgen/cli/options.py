@@ -109,6 +109,15 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_memory_option(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--memory",
+        type=count,
+        metavar="MIB",
+        help="the budget of a table of states (default: 2048)",
+    )
+
+
 def add_format_options(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--final", action="store_true", help="record only the state at max_time, which is faster"

@@ -24,7 +24,12 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
             from tqdm import tqdm
 
             bar = tqdm(
-                total=total, initial=done, unit=f" {unit}", unit_scale=total > 9999, leave=False
+                total=total,
+                initial=done,
+                unit=f" {unit}",
+                unit_scale=total > 9999,
+                leave=False,
+                smoothing=0,  # Workers report in bursts, so only the overall rate is steady.
             )
             stack.callback(bar.close)
 

@@ -8,7 +8,7 @@ examples:
 import argparse
 
 from mabossgen.api.running import KERNELS
-from mabossgen.cli import options, values
+from mabossgen.cli import options
 from mabossgen.cli.console import note
 from mabossgen.cli.progress import progress_bar
 from mabossgen.results.saving import check_prefix
@@ -37,12 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     method.add_argument(
         "--kernel", choices=KERNELS, default="auto", help="(default: the fastest that fits)"
     )
-    method.add_argument(
-        "--memory",
-        type=values.count,
-        metavar="MIB",
-        help="the budget of the table of states (default: 2048)",
-    )
+    options.add_memory_option(method)
 
 
 def execute(arguments: argparse.Namespace) -> None:
