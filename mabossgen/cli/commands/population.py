@@ -1,0 +1,86 @@
+"""Follow a population whose cells die, divide and signal to each other, as UPMaBoSS does.
+
+Each step is one run to max_time. The .upp file says what happens between two runs.
+
+examples:
+  mabossgen population model.bnd -u model.upp -o growth --plot growth.png
+  mabossgen population model.bnd -u model.upp --continue-from growth --initial Drug=1 -o treated
+"""
+
+import argparse
+from pathlib import Path
+
+from mabossgen.cli import options, values
+from mabossgen.cli.console import note
+from mabossgen.cli.progress import progress_bar
+from mabossgen.output import check_writable
+from mabossgen.results.plots import check_plot_path, figure_file
+from mabossgen.studies.population import population
+from mabossgen.studies.population.checkpoint import checkpoint_path
+from mabossgen.studies.population.result import PAGE_SIZE, result_paths
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_model_options(parser)
+    group = parser.add_argument_group("the population")
+    group.add_argument("-u", "--upp", type=Path, required=True, metavar="FILE", help="its rules")
+    group.add_argument(
+        "--steps", type=values.whole_number, metavar="N", help="in place of the .upp file's"
+    )
+    group.add_argument(
+        "--continue-from",
+        metavar="PREFIX",
+        help="start from the last cells, time and ratio of the run that had this -o",
+    )
+    options.add_run_options(parser)
+
+    results = parser.add_argument_group("the results")
+    results.add_argument(
+        "-o", "--output", metavar="PREFIX", help="write PREFIX_ratios.csv and the other files"
+    )
+    results.add_argument(
+        "--plot", metavar="FILE", help="draw the ratios and nodes, as .png, .pdf or .svg"
+    )
+    results.add_argument(
+        "--memory",
+        type=values.count,
+        metavar="MIB",
+        help="the budget of each run's table of states (default: 2048)",
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    model = options.load_model(arguments)
+    previous = None
+    if arguments.continue_from is not None:
+        previous = checkpoint_path(arguments.continue_from)
+        note(f"Starting from the cells in {previous}, not from the settings' initial states")
+    written = [] if arguments.output is None else result_paths(arguments.output)
+    for path in written:
+        check_writable(path)
+    options.protect_inputs([previous] if previous else [], written)
+    if arguments.plot is not None:
+        check_plot_path(arguments.plot)
+
+    with options.executor_of(arguments) as executor, progress_bar("steps") as progress:
+        result = population(
+            model,
+            arguments.upp,
+            steps=arguments.steps,
+            previous=previous,
+            initial=dict(arguments.initial),
+            workers=arguments.workers,
+            executor=executor,
+            memory=arguments.memory,
+            progress=progress,
+        )
+
+    if arguments.output is not None:
+        result.save(arguments.output)
+    if arguments.plot is not None:
+        with figure_file(arguments.plot, PAGE_SIZE) as figure:
+            result.plot(figure)
+        written.append(arguments.plot)
+    print(result.summary(), flush=True)
+    if written:
+        note(f"Wrote {', '.join(map(str, written))}")
