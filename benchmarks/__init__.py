@@ -1,0 +1,1 @@
+"""Speed and memory, measured beside MaBoSS. Run `python -m benchmarks --help`."""

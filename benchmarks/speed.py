@@ -1,0 +1,71 @@
+"""Whole runs on one core, side by side with the peer."""
+
+import math
+import subprocess
+import tempfile
+from pathlib import Path
+
+from benchmarks.report import heading, row
+from benchmarks.sides import Measured, measure_ours, measure_peer
+from benchmarks.workloads import Workload
+from mabossgen.compiler.resources import folder
+from mabossgen.compiler.toolchain import find_toolchain
+
+_DEVIATIONS_ALLOWED = 5
+
+
+def beside_the_peer(workloads: list[Workload]) -> None:
+    floor = _floor_nanoseconds()
+    heading(
+        f"Whole runs (the floor is {floor:.2f} ns a step)",
+        *("workload", "samples", "steps each", "cmaboss µs each", "µs each", "times cmaboss"),
+        *("ns a step", "floor's share", "cmaboss MiB", "MiB", "answers"),
+    )
+    for workload in workloads:
+        ours, peer = measure_ours(workload), measure_peer(workload)
+        per_step = ours.seconds / max(ours.steps, 1) * 1e9
+        row(
+            *(workload.name, ours.samples, round(ours.steps / ours.samples)),
+            *_compared(ours, peer),
+            *(per_step, f"{floor / per_step:.0%}", peer.peak_mib, ours.peak_mib),
+            _verdict(workload, ours, peer),
+        )
+
+
+def scalar_kernel(workloads: list[Workload]) -> None:
+    heading(
+        "The scalar kernel", "workload", "cmaboss µs each", "µs each", "times cmaboss", "answers"
+    )
+    for workload in workloads:
+        ours, peer = measure_ours(workload, "scalar"), measure_peer(workload)
+        row(workload.name, *_compared(ours, peer), _verdict(workload, ours, peer))
+
+
+def _compared(ours: Measured, peer: Measured) -> tuple[float, float, float]:
+    ratio = peer.per_trajectory / ours.per_trajectory
+    return peer.per_trajectory * 1e6, ours.per_trajectory * 1e6, ratio
+
+
+def _verdict(workload: Workload, ours: Measured, peer: Measured) -> str:
+    """Compares each output's probability in the last window."""
+    weight = 1 / ours.samples + 1 / peer.samples
+    for name, found in ours.last_window.items():
+        expected = peer.last_window.get(name, 0.0)
+        pooled = (found * ours.samples + expected * peer.samples) / (ours.samples + peer.samples)
+        error = math.sqrt(abs(pooled * (1 - pooled)) * weight) + weight
+        if abs(found - expected) > _DEVIATIONS_ALLOWED * error:
+            if ".schedule" in workload.configuration:
+                return "differ: MaBoSS flips an extra node at scheduled times"
+            raise SystemExit(f"{workload.name}: {name} is {found}, but {expected} in cmaboss")
+    return "agree"
+
+
+def _floor_nanoseconds() -> float:
+    tools = find_toolchain()
+    sources = [Path(__file__).resolve().with_name("floor.c"), folder("runtime") / "random.c"]
+    with tempfile.TemporaryDirectory() as scratch:
+        for source in sources:
+            subprocess.run(tools.compile_command(source, "-O2"), cwd=scratch, check=True)
+        link = [*tools.command, "floor.o", "random.o", "-o", "floor"]
+        subprocess.run(link, cwd=scratch, check=True)
+        return min(float(subprocess.check_output([Path(scratch, "floor")])) for _ in range(3))
