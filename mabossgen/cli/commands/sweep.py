@@ -1,0 +1,55 @@
+"""Simulate each row of a table, or move each variable up and down, and print the strongest effects.
+
+The table is a spreadsheet saved as text. After an optional column of ids, its columns are
+$variables, nodes (ON, OFF or blank) and NODE.istate probabilities. FILE.csv gets a row per
+variant: each output's probability at max_time, and its error.
+
+examples:
+  mabossgen sweep model.bnd --table patients.csv -o outcomes.csv
+  mabossgen sweep model.bnd --scale 2 -o sensitivity.csv --plot sensitivity.png
+"""
+
+import argparse
+
+from mabossgen.cli import options
+from mabossgen.cli.study import add_study_options, carry_out
+from mabossgen.errors import ModelError
+from mabossgen.formats.tables import DECIMAL_MARKS
+from mabossgen.studies.sensitivity import sensitivity_study
+from mabossgen.studies.sweep import sweep_study
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the variants")
+    source = group.add_mutually_exclusive_group(required=True)
+    source.add_argument("--table", metavar="FILE", help="a row per patient or condition")
+    source.add_argument(
+        "--scale",
+        type=options.number,
+        metavar="FACTOR",
+        help="multiply and divide each variable by this in turn",
+    )
+    group.add_argument(
+        "--decimal",
+        choices=DECIMAL_MARKS,
+        help="the table's decimal mark, needed only where a number such as 1,250 is ambiguous",
+    )
+    group.add_argument(
+        "--variables",
+        type=options.names,
+        action="extend",
+        metavar="K,J,...",
+        help="the variables to scale (default: all)",
+    )
+    add_study_options(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    model = options.load_model(arguments)
+    if arguments.table is None:
+        study = sensitivity_study(model, arguments.scale, arguments.variables)
+    elif arguments.variables:
+        raise ModelError("--variables goes with --scale; a table names its own")
+    else:
+        study = sweep_study(model, arguments.table, arguments.decimal)
+    carry_out(model, study, arguments)

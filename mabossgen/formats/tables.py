@@ -1,0 +1,154 @@
+"""Tables as spreadsheets save them: any usual encoding, separator and decimal mark."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from mabossgen.errors import Location, ModelError
+from mabossgen.formats.files import read_text
+from mabossgen.output import PathLike
+
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+# Each separator with the decimal mark that goes with it. A table of one column takes the first.
+_SEPARATORS = {"\t": ".", ",": ".", ";": ",", "|": "."}
+_MOST_TITLE_LINES = 20
+# 1,250 is 1.25 to some, and 1250 to others.
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}%?")
+_FORMULA_START = "=+-@"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Table(NamedTuple):
+    """Rows as wide as the header. Each cell is one line of text, without outer spaces."""
+
+    source: str
+    header: Row
+    rows: list[Row]
+    usual_mark: str
+
+    def location(self, row: Row, column: int) -> Location:
+        return Location(self.source, row.line, column + 1)
+
+
+def read_table(path: PathLike, is_column: Callable[[str], bool]) -> Table:
+    """The header is the first line that names a known column. A title may stand above it."""
+    text = read_text(path)
+    try:
+        separator, header_line = _find_header(text, is_column)
+        rows = [row for row in _rows(text, separator, str(path)) if row.line >= header_line]
+    except csv.Error as error:
+        raise ModelError(f"{path} is not a table: {error}") from None
+    if not rows:
+        raise ModelError(f"{path} is empty; it needs a header and a row for each variant")
+    header, *body = rows
+    table = Table(str(path), header, body, _SEPARATORS[separator])
+    # A decimal comma without quotes makes its row longer than the others, if only by a blank.
+    ragged = separator == "," and len({len(row.cells) for row in body}) > 1
+    return table._replace(rows=[_fitted(table, row, ragged) for row in body])
+
+
+def one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def text_field(text: str) -> str:
+    """A comma-separated field that no spreadsheet takes for a formula, whichever way it splits."""
+    if text.startswith(tuple(_FORMULA_START)) and not re.fullmatch(r"-\d+(\.\d+)?", text):
+        text = "'" + text
+    if re.search(f'[,"]|; ?[{re.escape(_FORMULA_START)}]', text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+class Numbers:
+    """Reads the numbers of one table, whose plain cases show how to take the ambiguous ones."""
+
+    def __init__(self, texts: Iterable[str], usual_mark: str, decimal: str | None) -> None:
+        if decimal is not None and decimal not in DECIMAL_MARKS:
+            raise ModelError(f"decimal must be {' or '.join(DECIMAL_MARKS)}, not {decimal!r}")
+        self._stated = DECIMAL_MARKS[decimal] if decimal else None
+        plain = (text for text in map(_compact, texts) if not _AMBIGUOUS.fullmatch(text))
+        self._seen = {mark for text in plain if (mark := _decimal_mark(text))} or {usual_mark}
+
+    def read(self, text: str) -> float:
+        compact = _compact(text)
+        mark = _decimal_mark(compact)
+        if _AMBIGUOUS.fullmatch(compact):
+            if self._stated is None and self._seen != {mark}:
+                raise ModelError(
+                    f"{text} may be a decimal or thousands; say --decimal point or --decimal comma"
+                )
+            mark = self._stated or mark
+        return _number(text, mark)
+
+
+def _compact(text: str) -> str:
+    return text.replace("\N{MINUS SIGN}", "-").replace(" %", "%")
+
+
+def _decimal_mark(text: str) -> str | None:
+    """The last point or comma, unless it is repeated and so parts thousands."""
+    marks: list[str] = re.findall("[.,]", text)
+    return marks[-1] if marks and marks.count(marks[-1]) == 1 else None
+
+
+def _number(text: str, mark: str | None) -> float:
+    grouping = "[ '\N{RIGHT SINGLE QUOTATION MARK}" + ".,".replace(mark or "", "") + "]"
+    whole = rf"\d*|[1-9]\d{{0,2}}({grouping}\d{{3}})+"
+    fraction = rf"[{mark or '.'}](?P<fraction>\d*)"
+    form = rf"([-+]?)(?P<whole>{whole})({fraction})?(e(?P<power>[-+]?\d{{1,9}}))?%?"
+    parts = re.fullmatch(form, _compact(text), re.IGNORECASE | re.ASCII)
+    if not parts or not (parts["whole"] or parts["fraction"]):
+        raise ModelError(f"{text!r} is not a number")
+    # A percentage moves the exponent, so that 7% is the very double that 0.07 is.
+    power = int(parts["power"] or 0) - 2 * text.endswith("%")
+    digits = re.sub(r"\D", "", parts["whole"])
+    return float(f"{parts[1]}{digits}.{parts['fraction'] or 0}e{power}")
+
+
+def _find_header(text: str, is_column: Callable[[str], bool]) -> tuple[str, int]:
+    """The separator, and the number of the header's line."""
+    lines = list(enumerate(islice(io.StringIO(text), _MOST_TITLE_LINES), start=1))
+    # Without a known column, the first line that splits at all gives the clearest message.
+    for counts_as_column, least in ((is_column, 1), (bool, 2)):
+        for number, line in lines:
+            counts = {mark: sum(map(counts_as_column, _split(line, mark))) for mark in _SEPARATORS}
+            if max(counts.values()) >= least:
+                return max(counts, key=counts.__getitem__), number
+    return "\t", 1
+
+
+def _split(line: str, separator: str) -> list[str]:
+    return [*map(one_line, next(csv.reader([line], delimiter=separator, skipinitialspace=True)))]
+
+
+def _rows(text: str, separator: str, source: str) -> Iterator[Row]:
+    """The rows that are not blank. An unclosed quote shows by swallowing an added empty line."""
+    reader = csv.reader(io.StringIO(text + "\n\n"), delimiter=separator, skipinitialspace=True)
+    line, cells = 1, []
+    for cells in reader:
+        row = Row(line, [*map(one_line, cells)])
+        if any(row.cells):
+            yield row
+        line = reader.line_num + 1
+    if cells:
+        raise ModelError("a quote is never closed", Location(source, row.line, len(cells)))
+
+
+def _fitted(table: Table, row: Row, ragged: bool) -> Row:
+    width = len(table.header.cells)
+    if any(row.cells[width:]) or (ragged and len(row.cells) > width):
+        raise ModelError(
+            f"this row has {len(row.cells)} cells and the header {width}; "
+            "a cell that holds the separator, such as a decimal comma, needs quotes",
+            table.location(row, width),
+        )
+    return Row(row.line, (row.cells + [""] * width)[:width])

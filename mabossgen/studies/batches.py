@@ -1,0 +1,75 @@
+"""Simulating a study's rows in batches, on any workers, and giving them back in order."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mabossgen.api.model import Model
+from mabossgen.errors import ModelError, SimulationError
+from mabossgen.simulation.dispatch import AnyExecutor, capacity, run_tasks
+from mabossgen.simulation.estimates import Floats
+from mabossgen.simulation.simulate import simulate
+from mabossgen.studies.study import Variant
+
+# Long enough to hide the cost of sending the model, short enough that an interruption loses little.
+_BATCH_SECONDS = 0.25
+
+
+class _Batch(NamedTuple):
+    model: Model
+    start: int
+    variants: Sequence[Variant]
+
+
+class _Done(NamedTuple):
+    rows: list[Floats]
+    seconds: float
+    fault: Exception | None  # of the variant after those rows
+
+
+def simulate_rows(
+    model: Model, variants: Sequence[Variant], executor: AnyExecutor | None
+) -> Iterator[Floats]:
+    """Each variant's row of values. A row depends on its variant alone, not on its batch."""
+    size, sent = 1, 0
+
+    def batches() -> Iterator[_Batch]:
+        nonlocal sent
+        while sent < len(variants):
+            share = (len(variants) - sent) // (2 * capacity(executor)) + 1
+            batch = _Batch(model, sent, variants[sent : sent + min(size, share)])
+            sent += len(batch.variants)
+            yield batch
+
+    waiting: dict[int, _Done] = {}
+    given = 0
+    for batch, done in run_tasks(executor, _simulate_batch, batches()):
+        if executor is not None:
+            fitting = int(len(done.rows) * _BATCH_SECONDS / max(done.seconds, 1e-6))
+            size = max(1, min(fitting, 2 * size))
+        waiting[batch.start] = done
+        while given in waiting:
+            rows, _, fault = waiting.pop(given)
+            yield from rows
+            if fault:
+                raise fault
+            given += len(rows)
+
+
+def _simulate_batch(batch: _Batch) -> _Done:
+    """A variant's fault is returned, so that all rows before it are kept whoever finishes first."""
+    model, start = batch.model, time.perf_counter()
+    rows: list[Floats] = []
+    fault = None
+    for variant in batch.variants:
+        try:
+            settings = variant.settings(model)
+            found = simulate(model.program, settings, record="final_nodes", workers=1).final_nodes
+        except (ModelError, SimulationError) as error:
+            fault = type(error)(f"in the row {variant.label}: {error}")
+            break
+        assert found is not None
+        rows.append(np.column_stack(found).ravel())
+    return _Done(rows, time.perf_counter() - start, fault)

@@ -1,0 +1,117 @@
+"""The rows of a study that move each output most, as text and as a picture."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from mabossgen.output import PathLike
+from mabossgen.results.plots import figure_file
+from mabossgen.simulation.estimates import Floats
+from mabossgen.studies.study import WILD_TYPE, Findings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Among thousands of rows, a few changes of three standard errors would be chance alone.
+_SIGNIFICANT_ERRORS = 4
+_MOST_OUTPUTS = 6
+_PRINTED_ROWS = 5
+_DRAWN_ROWS = 14
+_NO_EFFECT = "No effect stands out from the sampling error."
+_RISE, _FALL = "#c0504d", "#4472a8"
+
+
+class Effect(NamedTuple):
+    label: str
+    probability: float
+    change: float
+    error: float  # of the change
+
+
+class Response(NamedTuple):
+    output: str
+    reference: float
+    effects: list[Effect]  # strongest first
+
+
+def strongest_effects(findings: Findings, count: int) -> list[Response]:
+    """The outputs that move most. That holding a node moves the node itself is no finding."""
+    variants = findings.study.variants
+    probability, error = findings.values[:, ::2], findings.values[:, 1::2]
+    if findings.study.starts_with_wild_type:
+        reference, error = probability[0], np.hypot(error, error[0])
+    else:
+        reference = probability.mean(axis=0)
+    change = probability - reference
+    # Where all trajectories agree the error is 0, yet one of them might as well have differed.
+    noise = _SIGNIFICANT_ERRORS * np.maximum(error, 1 / findings.settings.sample_count)
+    strength = np.where(abs(change) > noise, abs(change), 0)
+    positions = {name: at for at, name in enumerate(findings.outputs)}
+    for row, variant in enumerate(variants):
+        for node in positions.keys() & variant.held:
+            strength[row, positions[node]] = 0
+
+    def effects(at: int) -> list[Effect]:
+        return [
+            Effect(variants[row].label, probability[row, at], change[row, at], error[row, at])
+            for row in _largest(strength[:, at], count)
+        ]
+
+    moved = _largest(strength.max(axis=0), _MOST_OUTPUTS)
+    return [Response(findings.outputs[at], reference[at], effects(at)) for at in moved]
+
+
+def summarise(findings: Findings) -> str:
+    settings, responses = findings.settings, strongest_effects(findings, _PRINTED_ROWS)
+    lines = [
+        f"{len(findings.values):,} rows of {settings.sample_count:,} trajectories "
+        f"to time {settings.max_time:g}, seed {settings.seed_pseudorandom}",
+    ]
+    width = max((len(each.label) for response in responses for each in response.effects), default=0)
+    for response in responses:
+        lines += ["", f"Strongest effects on {_heading(findings, response)}"]
+        lines += [
+            f"  {label:<{width}}  {probability:.4f}  {change:+.4f} +/- {error:.4f}"
+            for label, probability, change, error in response.effects
+        ]
+    return "\n".join(lines if responses else [*lines, _NO_EFFECT])
+
+
+def plot_effects(findings: Findings, path: PathLike) -> None:
+    responses = strongest_effects(findings, _DRAWN_ROWS)
+    across = 2 if len(responses) > 1 else 1
+    down = max(1, -(-len(responses) // across))
+    bars = max((len(response.effects) for response in responses), default=0)
+    with figure_file(path, (6.5 * across, (1.3 + 0.22 * bars) * down)) as figure:
+        if not responses:
+            figure.text(0.5, 0.5, _NO_EFFECT, ha="center", va="center")
+        for number, response in enumerate(responses, start=1):
+            ax = figure.add_subplot(down, across, number)
+            _draw(ax, response, bars)
+            ax.set_title(_heading(findings, response), fontsize="medium", wrap=True)
+            ax.set_xlabel(f"Probability at time {findings.settings.max_time:g}")
+
+
+def _draw(ax: "Axes", response: Response, bars: int) -> None:
+    """Bars from the reference to each row's probability."""
+    from mabossgen.results.style import node_label
+
+    labels, _, changes, errors = zip(*response.effects, strict=True)
+    places = range(len(labels))
+    colours = [_RISE if change > 0 else _FALL for change in changes]
+    ax.use_sticky_edges = False
+    ax.barh(places, changes, left=response.reference, xerr=errors, color=colours)
+    ax.axvline(response.reference, color="black", linewidth=0.8)
+    ax.set_yticks(places, [*map(node_label, labels)], fontsize="small", parse_math=False)
+    ax.set_ylim(bars - 0.4, -0.6)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def _heading(findings: Findings, response: Response) -> str:
+    basis = f"in {WILD_TYPE}" if findings.study.starts_with_wild_type else "on average"
+    return f"{response.output} ({response.reference:.4f} {basis})"
+
+
+def _largest(strengths: Floats, count: int) -> list[int]:
+    """The positions of the largest values above 0. Of equals, the earlier comes first."""
+    return [int(at) for at in np.argsort(-strengths, kind="stable")[:count] if strengths[at] > 0]

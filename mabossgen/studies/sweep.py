@@ -1,0 +1,151 @@
+"""A row for each patient or condition of a table."""
+
+import os
+from typing import TYPE_CHECKING, Literal, NamedTuple, Unpack
+
+from mabossgen.api.arguments import as_state
+from mabossgen.api.model import Model
+from mabossgen.errors import ModelError, suggestion
+from mabossgen.formats.tables import Numbers, Row, Table, one_line, read_table
+from mabossgen.output import PathLike
+from mabossgen.studies.condition import Condition
+from mabossgen.studies.conduct import checked_model, conduct
+from mabossgen.studies.study import WILD_TYPE, Options, Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ID = "id"
+_EXPECTED = "after the ids, columns are the model's $variables, nodes and NODE.istate"
+_BLANKS = ("", "NA")  # R writes the second
+
+
+class _Column(NamedTuple):
+    kind: Literal["variable", "initial", "mutation"]
+    name: str
+
+
+def sweep(
+    model: Model,
+    table: "PathLike | pd.DataFrame",
+    *,
+    decimal: str | None = None,
+    **options: Unpack[Options],
+) -> "pd.DataFrame":
+    """Simulate each row of a spreadsheet's text file, or of a DataFrame.
+
+    Columns are `$variables`, nodes (ON or OFF) and `NODE.istate` probabilities, after an optional
+    column of ids. A blank changes nothing. `decimal` ("point" or "comma") settles what a number
+    such as 1,250 means. The result has the ids, then the columns of `screen`, whose options apply.
+    """
+    return conduct(model, sweep_study(model, table, decimal), **options).table()
+
+
+def sweep_study(model: Model, source: "PathLike | pd.DataFrame", decimal: str | None) -> Study:
+    known = _known_columns(checked_model(model))
+    if isinstance(source, str | os.PathLike):
+        table = read_table(source, lambda title: _canonical(title) in known)
+    else:
+        table, decimal = _from_frame(source), decimal or "point"
+    if not table.rows:
+        raise ModelError(f"{table.source} has no rows under a header")
+    id_column, columns = _read_header(table, known)
+    numbers = Numbers(
+        (row.cells[at] for row in table.rows for at in columns), table.usual_mark, decimal
+    )
+    conditions = []
+    for count, row in enumerate(table.rows, start=1):
+        condition = Condition((id_column is not None and row.cells[id_column]) or str(count))
+        for at, column in columns.items():
+            try:
+                _enter(condition, column, row.cells[at], numbers)
+            except ModelError as error:
+                message = f"{table.header.cells[at]}: {error}"
+                raise ModelError(message, table.location(row, at)) from None
+        conditions.append(condition)
+    title = (id_column is not None and table.header.cells[id_column]) or _ID
+    return Study(title, conditions, starts_with_wild_type=False)
+
+
+def _known_columns(model: Model) -> dict[str, _Column]:
+    return {
+        **{f"${name}": _Column("variable", name) for name in model.parameters},
+        **{f"{name}.istate": _Column("initial", name) for name in model.nodes},
+        **{name: _Column("mutation", name) for name in model.nodes},
+    }
+
+
+def _canonical(title: str) -> str:
+    """As in a .cfg, an attribute takes any letter case."""
+    name, dot, attribute = title.partition(".")
+    return name + dot + attribute.lower()
+
+
+def _read_header(table: Table, known: dict[str, _Column]) -> tuple[int | None, dict[int, _Column]]:
+    """The position of the ids, if there are any, and what the other positions set."""
+    id_column, positions = None, {}
+    for at, title in enumerate(table.header.cells):
+        column, location = known.get(_canonical(title)), table.location(table.header, at)
+        cells = {row.cells[at].upper() for row in table.rows}.difference(_BLANKS)
+        if column in positions:
+            raise ModelError(f"there are two columns {title}", location)
+        if column:
+            positions[column] = at
+        elif id_column is None and _holds_ids(title, cells, known, is_first=not positions):
+            id_column = at
+        elif title or cells:
+            mend = suggestion(title, known) or f"; {_EXPECTED}"
+            raise ModelError(f"unknown column {title or 'without a name'}{mend}", location)
+    if not positions:
+        raise ModelError(f"no column sets anything; {_EXPECTED}", table.location(table.header, 0))
+    return id_column, {at: column for column, at in positions.items()}
+
+
+def _holds_ids(title: str, cells: set[str], known: dict[str, _Column], is_first: bool) -> bool:
+    """A first column may have any title, but a mistyped setting must not pass for the ids."""
+    folded = title.lower()
+    looks_like_a_setting = (
+        folded.startswith("$")
+        or "istate" in folded
+        or folded in {name.lower().removeprefix("$") for name in known}
+        or (cells <= {"ON", "OFF", WILD_TYPE} and cells != {WILD_TYPE})
+    )
+    return folded == _ID or (is_first and not looks_like_a_setting)
+
+
+def _enter(condition: Condition, column: _Column, text: str, numbers: Numbers) -> None:
+    if text in _BLANKS:
+        return
+    if column.kind == "variable":
+        condition.parameters[column.name] = _value(text, numbers)
+    elif column.kind == "initial":
+        if not 0 <= (probability := _value(text, numbers)) <= 1:
+            raise ModelError(f"a probability is from 0 to 1, not {text}")
+        condition.initial[column.name] = probability
+    elif text.upper() == WILD_TYPE:
+        condition.mutations[column.name] = None
+    else:
+        state = numbers.read(text) if text[0].isdigit() else text
+        condition.mutations[column.name] = as_state(state, "a mutation")
+
+
+def _value(text: str, numbers: Numbers) -> float:
+    is_word = text.upper() in ("ON", "OFF", "TRUE", "FALSE")
+    return float(as_state(text, "a value")) if is_word else numbers.read(text)
+
+
+def _from_frame(frame: "pd.DataFrame") -> Table:
+    """The frame as it would be saved. An index that is more than a count holds the ids."""
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame):
+        raise ModelError(f"the table must be a path or a pandas DataFrame, not {frame!r}")
+    frame = frame.set_axis(frame.index.to_flat_index())
+    if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(names=frame.index.name or _ID, allow_duplicates=True)
+    lines = [list(frame.columns), *frame.astype(object).where(frame.notna(), "").to_numpy()]
+    header, *rows = (
+        Row(number, [one_line(str(cell)) for cell in cells])
+        for number, cells in enumerate(lines, start=1)
+    )
+    return Table("<table>", header, rows, ".")

@@ -1,0 +1,122 @@
+"""A study keeps its finished rows, and goes on only from its own."""
+
+import signal
+import subprocess
+import time
+
+import pandas as pd
+import pytest
+from command_line import SCRIPTS
+from command_line import mabossgen as command
+
+import mabossgen
+
+
+@pytest.fixture(scope="module")
+def toy(examples):
+    return mabossgen.load(examples / "toy.bnd").with_settings(samples=100)
+
+
+@pytest.fixture
+def output(tmp_path):
+    return tmp_path / "out.csv"
+
+
+def stop_after(count):
+    def progress(done, total):
+        if done == count:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def test_a_file_cut_anywhere_resumes_to_the_same_bytes_with_the_seed_it_drew(toy, output):
+    model = toy.with_settings(use_physrandgen=True)
+    table = mabossgen.screen(model, output=output)
+    whole = output.read_bytes()
+    reports = []
+    for length in [*range(1, len(whole), 23), len(whole) - 1, len(whole)]:
+        output.write_bytes(whole[:length])
+        reports.clear()
+        resumed = mabossgen.screen(model, output=output, progress=lambda *at: reports.append(at))
+        assert output.read_bytes() == whole
+        assert reports[0] == (max(whole[:length].count(b"\n") - 1, 0), 7)
+        pd.testing.assert_frame_equal(resumed, table)
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        (lambda model: model.with_settings(samples=101), r"sample_count \(100, now 101\)"),
+        (lambda model: model.with_settings(seed=4), "seed"),
+        (lambda model: model.with_settings(max_time=4), "max_time"),
+        (lambda model: model.with_parameters({"escape": 1}), "configuration"),
+        (lambda model: model.with_config("$escape = 10 * $A_up"), "configuration"),
+        (lambda model: model.with_initial({"A": 0.5}), "configuration"),
+        (lambda model: model.with_outputs(["A"]), "outputs"),
+        (lambda model: model.mutate({"A": "ON"}), "mutations"),
+        (lambda model: mabossgen.loads("A : C\nB : A\nC : B"), "network"),
+    ],
+)
+def test_other_settings_are_refused_by_name(toy, output, change, named):
+    with pytest.raises(KeyboardInterrupt):
+        mabossgen.screen(toy, output=output, progress=stop_after(3))
+    kept = output.read_bytes()
+    with pytest.raises(mabossgen.OutputError, match=f"other settings: .*{named}.*--overwrite"):
+        mabossgen.screen(change(toy), output=output)
+    assert output.read_bytes() == kept
+    assert kept.count(b"\n") == 1 + 3
+
+
+def test_a_table_with_other_values_is_refused_until_overwritten(toy, output):
+    mabossgen.sweep(toy, pd.DataFrame({"$escape": [1, 2]}), output=output)
+    with pytest.raises(mabossgen.OutputError, match="other settings: rows"):
+        mabossgen.sweep(toy, pd.DataFrame({"$escape": [1, 3]}), output=output)
+    mabossgen.sweep(toy, pd.DataFrame({"$escape": [0]}), output=output, overwrite=True)
+    assert list(pd.read_csv(output).C) == [1]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("mutant", "name"), ("A=ON", "A=on"), ("\n", "\r\n"), ("B=ON,", "B=ON;")]
+)
+def test_an_edited_file_is_refused(toy, output, old, new):
+    mabossgen.screen(toy, output=output)
+    output.write_text(output.read_text().replace(old, new), newline="")
+    with pytest.raises(mabossgen.OutputError, match="has been changed"):
+        mabossgen.screen(toy, output=output)
+
+
+def test_a_file_of_the_users_is_never_lost(toy, output):
+    output.write_text("mine")
+    with pytest.raises(mabossgen.OutputError, match="--overwrite"):
+        mabossgen.screen(toy, output=output)
+    with pytest.raises(mabossgen.SimulationError, match="negative"):
+        mabossgen.screen(toy.with_parameters({"A_down": -1}), output=output, overwrite=True)
+    assert output.read_text() == "mine"
+
+
+@pytest.mark.parametrize("rates", [[-1, 1], [1, 2, -1, 3]])
+def test_a_bad_rate_names_its_row_and_keeps_those_before(toy, output, rates):
+    good = rates.index(-1)
+    with pytest.raises(mabossgen.SimulationError, match=f"in the row {good + 1}: .*negative"):
+        mabossgen.sweep(toy, pd.DataFrame({"$escape": rates}), output=output)
+    assert len(pd.read_csv(output)) == good if good else not any(output.parent.iterdir())
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_command_resumes_to_the_same_bytes(examples, output, stop):
+    words = ["screen", examples / "cell_cycle.bnd", "--order", "2", "--samples", "2000", "-o"]
+    with subprocess.Popen([SCRIPTS / "mabossgen", *words, output, "-j", "2"]) as process:
+        while not output.exists() or output.read_text().count("\n") < 3:
+            assert process.poll() is None
+            time.sleep(0.005)
+        process.send_signal(signal.SIGSTOP)
+        rival = command(*words, output)
+        process.send_signal(stop)
+        process.send_signal(signal.SIGCONT)
+    assert "another study is writing" in rival.err
+    assert 2 <= len(pd.read_csv(output)) < 201
+
+    assert "Resuming" in command(*words, output, "-j", "1").err
+    command(*words, output.with_name("whole.csv"))
+    assert output.read_bytes() == output.with_name("whole.csv").read_bytes()
