@@ -181,6 +181,7 @@ def test_a_model_shows_itself(model):
         (lambda m: m.with_parameters({"dwn": 1}), r"did you mean \$down"),
         (lambda m: m.with_parameters({"up": "fast"}), "must be a number"),
         (lambda m: m.with_parameters({"up": math.nan}), "not a number"),
+        (lambda m: m.with_parameters({"max_time": 1}), "use with_settings"),
         (lambda m: m.with_initial({"target": 1}), "did you mean Target"),
         (lambda m: m.with_initial({"Target": 1.5}), "probability"),
         (lambda m: m.with_initial({("Signal", "Target"): {(1,): 1}}), "one value per node"),

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from mabossgen.api import arguments, description
 from mabossgen.compiler.program import Program
+from mabossgen.errors import ModelError
 from mabossgen.formats.cfg import parse_configuration
 from mabossgen.formats.files import PathLike
 from mabossgen.model.configuration import resolve
 from mabossgen.model.network import Network
+from mabossgen.model.options import OPTIONS
 from mabossgen.model.settings import Settings
 from mabossgen.model.statements import Statement
 
@@ -70,6 +72,9 @@ class Model:
     def with_parameters(self, parameters: Mapping[str, float]) -> "Model":
         """Set variables, named with or without `$`. What the `.cfg` computes from them follows."""
         values = arguments.parameter_values(parameters)
+        for name in values:
+            if name in OPTIONS and name not in self.settings.variables:
+                raise ModelError(f"{name} is not a variable; use with_settings({name}=...)")
         return replace(self, _overrides={**self._overrides, **values})
 
     def with_initial(self, initial: Mapping[Any, Any]) -> "Model":
