@@ -1,14 +1,19 @@
 """SBML-qual models."""
 
 import itertools
+import re
 import sys
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from oracle import flip_rates
-from reference import from_files
+from reference import from_files, from_text
+from strategies import seeded
 
 from mabossgen.errors import ModelError
+from mabossgen.formats.export import format_model
 from mabossgen.formats.models import read_model
 from mabossgen.model.limits import MAX_LEVELS, MAX_NESTING, MAX_XML_DEPTH, MAX_XML_OPERANDS
 from mabossgen.model.settings import Settings
@@ -183,3 +188,24 @@ def test_missing_library_is_named(saved, monkeypatch):
     monkeypatch.delitem(sys.modules, "mabossgen.formats.sbml", raising=False)
     with pytest.raises(ModelError, match=r"pip install 'mabossgen\[sbml\]'"):
         read_model(saved(document(INPUTS)))
+
+
+SOUND = with_rule("piecewise(X, Y, 1) == two && !(2 * X - Y > 1)")
+REPLACEMENTS = ['""', '"-1"', '"X"', "<apply/>", "<or/>", "<ci/>", "<qual:functionTerm/>", "<", ""]
+
+
+@seeded(100)
+@given(st.data())
+def test_damaged_document_gives_a_model_or_our_error(tmp_path_factory, data):
+    parts = re.split(r'("[^"]*"|<\w+/>|<c[in]\b.*?</c[in]>)', SOUND)
+    for _ in range(data.draw(st.integers(1, 2))):
+        at = data.draw(st.sampled_from(range(1, len(parts), 2)))
+        parts[at] = data.draw(st.sampled_from(REPLACEMENTS))
+    path = tmp_path_factory.getbasetemp() / "damaged.xml"
+    path.write_text("".join(parts))
+    try:
+        network, _ = read_model(path)
+    except ModelError as error:
+        assert str(error).startswith(str(path))
+    else:
+        assert from_text(*format_model(network, Settings()))[0] == network

@@ -1,4 +1,4 @@
-"""Text to tokens, in half the time of Lark's own lexer, which makes a step of every space."""
+"""Text to tokens, faster than Lark's own lexer, which makes a step of every space."""
 
 import re
 from collections.abc import Iterator
