@@ -111,6 +111,15 @@ def test_settings_by_name_and_as_text(model):
     assert list(model.run(samples=10, max_time=0.3, time_tick=0.1).nodes().index) == [0, 0.1, 0.2]
 
 
+def test_settings_outlast_later_changes_and_follow_each_other(model):
+    few = model.with_settings(statdist_traj_count=100).with_settings(samples=10)
+    assert few.settings.statdist_traj_count == 10
+    assert few.mutate({}) == few
+    assert few.with_settings(samples=500).settings.statdist_traj_count == 100
+    with pytest.raises(ModelError, match="no whole window"):
+        model.with_settings(time_tick=2)
+
+
 def test_an_explicit_seed_beats_use_physrandgen(model):
     drawn = model.with_config("use_physrandgen = TRUE; sample_count = 1000;")
     first = drawn.run()

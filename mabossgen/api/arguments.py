@@ -85,9 +85,9 @@ def mutation_states(network: Network, mutations: object) -> dict[str, bool | Non
     return states
 
 
-def option_statements(options: Mapping[str, object], others: Iterable[str] = ()) -> list[Statement]:
-    """Assignments of the options that are not None. `others` are further names to suggest."""
-    statements: list[Statement] = []
+def option_values(options: Mapping[str, object], others: Iterable[str] = ()) -> dict[str, float]:
+    """The options that are not None, by `.cfg` name. `others` are further names to suggest."""
+    values: dict[str, float] = {}
     for key, value in options.items():
         name = _OPTION_ALIASES.get(key, key)
         if name not in OPTIONS:
@@ -97,12 +97,17 @@ def option_statements(options: Mapping[str, object], others: Iterable[str] = ())
             continue
         if name == "seed_pseudorandom":
             # Whoever names a seed wants it used, and with every digit.
-            statements.insert(0, SetOption("use_physrandgen", Number(0)))
-            seed = int(value) if isinstance(value, numbers.Integral) else as_number(value, key)
-            statements.append(SetOption(name, Number(seed)))
+            values.setdefault("use_physrandgen", 0)
+            values[name] = (
+                int(value) if isinstance(value, numbers.Integral) else as_number(value, key)
+            )
         else:
-            statements.append(SetOption(name, Number(as_number(value, key))))
-    return statements
+            values[name] = as_number(value, key)
+    return values
+
+
+def option_statements(values: Mapping[str, float]) -> tuple[Statement, ...]:
+    return tuple(SetOption(name, Number(value)) for name, value in values.items())
 
 
 def output_statements(network: Network, outputs: object) -> list[Statement]:

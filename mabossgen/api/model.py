@@ -1,5 +1,6 @@
 """A network with its settings, as an immutable value."""
 
+import copy
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from mabossgen.formats.cfg import parse_configuration
 from mabossgen.formats.files import PathLike
 from mabossgen.model.configuration import resolve
 from mabossgen.model.network import Network
-from mabossgen.model.options import OPTIONS
+from mabossgen.model.options import OPTIONS, Assigned, settings_from_options
 from mabossgen.model.settings import Settings
 from mabossgen.model.statements import Statement
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from mabossgen.results.result import Result
     from mabossgen.simulation.dispatch import AnyExecutor
 
+# Each of these is checked against another.
+_LINKED_OPTIONS = ("max_time", "time_tick", "sample_count", "statdist_traj_count")
 _RUN_ARGUMENTS = ("workers", "executor", "final", "nodes_only", "exact", "kernel", "memory")
 
 
@@ -94,15 +97,34 @@ class Model:
 
         None leaves an option as it is. A seed turns `use_physrandgen` off.
         """
-        return self._extended(arguments.option_statements(options))
+        values = arguments.option_values(options)
+        model = copy.copy(self)
+        vars(model).update(
+            settings=self._settings_with(values),
+            _statements=self._statements + arguments.option_statements(values),
+        )
+        return model
+
+    def _settings_with(self, values: Mapping[str, float]) -> Settings:
+        """Options depend on nothing else, and resolving it all would outlast a short run."""
+        settings = self.settings
+        if not values:
+            return settings
+        if settings.statdist_traj_count == settings.sample_count:
+            # It may have been cut to that size; only the statements know from what.
+            return self._extended(arguments.option_statements(values)).settings
+        merged = {**{name: getattr(settings, name) for name in _LINKED_OPTIONS}, **values}
+        checked = settings_from_options({name: Assigned(merged[name], None) for name in merged})
+        changes = {name: getattr(checked, name) for name in values}
+        changes["statdist_traj_count"] = min(checked.statdist_traj_count, checked.sample_count)
+        return replace(settings, **changes)
 
     def with_config(self, text: str) -> "Model":
         """Apply more lines of `.cfg`, such as `"A.refstate = 1; A.schedule = 20:1;"`."""
         return self._extended(parse_configuration(arguments.as_text(text, "a .cfg"), "<cfg>"))
 
     def _extended(self, statements: Iterable[Statement]) -> "Model":
-        added = tuple(statements)
-        return replace(self, _statements=self._statements + added) if added else self
+        return replace(self, _statements=(*self._statements, *statements))
 
     def run(
         self,
@@ -137,10 +159,9 @@ class Model:
         from mabossgen.api.running import run
 
         options.update(samples=samples, max_time=max_time, time_tick=time_tick, seed=seed)
-        model = self._extended(arguments.option_statements(options, _RUN_ARGUMENTS))
         return run(
-            model.program,
-            model.settings,
+            self.program,
+            self._settings_with(arguments.option_values(options, _RUN_ARGUMENTS)),
             final=final,
             nodes_only=nodes_only,
             exact=exact,

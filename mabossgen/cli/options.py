@@ -6,7 +6,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mabossgen.api.arguments import initial_statements, option_statements, output_statements
+from mabossgen.api.arguments import (
+    initial_statements,
+    option_statements,
+    option_values,
+    output_statements,
+)
 from mabossgen.api.model import Model
 from mabossgen.cli.console import note
 from mabossgen.cli.values import assignments, chances, count, mutations, names, number, whole_number
@@ -175,7 +180,8 @@ def load_model(arguments: argparse.Namespace) -> Model:
 
 
 def _flag_statements(network: Network, arguments: argparse.Namespace) -> list[Statement]:
-    statements = option_statements({name: getattr(arguments, name, None) for name in _SETTINGS})
+    values = option_values({name: getattr(arguments, name, None) for name in _SETTINGS})
+    statements = list(option_statements(values))
     if arguments.outputs is not None:
         statements += output_statements(network, arguments.outputs)
     return statements + initial_statements(network, _each_once("--initial", arguments.initial))
