@@ -20,6 +20,8 @@ pytest.importorskip("distributed")
 
 DASK = (sys.executable, "-m", "dask")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+# Nobody reads their logs, so these must not fill a pipe.
+QUIET = {"DASK_LOGGING__DISTRIBUTED": "critical"}
 
 
 @contextmanager
@@ -43,10 +45,6 @@ def dask_cluster(folder, *targets):
         )
 
 
-# Nobody reads their logs, so these must not fill a pipe.
-QUIET = {"DASK_LOGGING__DISTRIBUTED": "critical"}
-
-
 def dask_worker(address, cache, target):
     words = (*DASK, "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", 1)
     return started(
@@ -56,18 +54,25 @@ def dask_worker(address, cache, target):
 
 def test_a_cluster_gives_a_local_runs_bytes_even_when_a_worker_is_killed(examples, tmp_path):
     path = examples / "p53_mdm2.bnd"
-    model = mabossgen.load(path, path.with_suffix(".cfg")).with_settings(samples=300_000)
+    model = mabossgen.load(path, path.with_suffix(".cfg")).with_settings(
+        samples=300_000, max_time=5
+    )
     model.run(workers=1).save(tmp_path / "local", hexfloat=True)
     with dask_cluster(tmp_path, "", "portable") as cluster:
         assert capacity(cluster.client) == 2
-        flags = ("--samples", 300_000, "--hexfloat", "--scheduler", cluster.address)
-        assert command("run", path, *flags, "-o", tmp_path / "whole").status == 0
+        flags = ("--samples", 300_000, "--max-time", 5, "--hexfloat", "-o", tmp_path / "whole")
+        assert command("run", path, *flags, "--scheduler", cluster.address).status == 0
         assert tables(tmp_path / "whole") == tables(tmp_path / "local")
 
         libraries = [list(cache.glob("model-*.so")) for cache in cluster.caches]
         assert [len(found) for found in libraries] == [1, 1]
         assert "portable" in libraries[1][0].name
         built_at = libraries[1][0].stat().st_mtime_ns
+
+        screen = ("screen", path, "--samples", 500, "--max-time", 5, "-o")
+        assert command(*screen, tmp_path / "here.csv", "-j", 1).status == 0
+        assert command(*screen, tmp_path / "there.csv", "--scheduler", cluster.address).status == 0
+        assert (tmp_path / "there.csv").read_bytes() == (tmp_path / "here.csv").read_bytes()
 
         broken = model.with_parameters({"repair": -1})
         with pytest.raises(SimulationError, match="Dam"):

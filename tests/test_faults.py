@@ -10,6 +10,7 @@ from processes import MABOSSGEN, descendants, finish, is_gone, script, started, 
 
 import mabossgen
 from mabossgen.api import running
+from mabossgen.simulation.workers import local_workers
 
 # The toy model's cycle, with no way out, for some 1e15 steps of each trajectory.
 ENDLESS = ("-v", "$escape=0", "--max-time", "1e15", "--time-tick", "1e14")
@@ -77,8 +78,7 @@ def test_ctrl_c_stops_the_compiler_and_its_children(examples, tmp_path):
 
 
 def test_a_killed_worker_does_not_change_the_result(toy, tmp_path):
-    model = mabossgen.load(toy, toy.with_suffix(".cfg")).with_parameters({"escape": 0})
-    model = model.with_settings(samples=200_000, max_time=200, time_tick=20)
+    model = mabossgen.load(toy, toy.with_suffix(".cfg")).with_settings(samples=500_000)
     bystanders, killed = set(psutil.Process().children()), []
 
     def kill_a_worker(done, total):
@@ -87,7 +87,9 @@ def test_a_killed_worker_does_not_change_the_result(toy, tmp_path):
             killed.append(workers.pop())
             killed[0].kill()
 
-    model.run(workers=2, progress=kill_a_worker).save(tmp_path / "wounded", hexfloat=True)
+    with local_workers(2) as executor:
+        wounded = model.run(executor=executor, progress=kill_a_worker)
+    wounded.save(tmp_path / "wounded", hexfloat=True)
     model.run(workers=1).save(tmp_path / "whole", hexfloat=True)
     assert killed
     assert tables(tmp_path / "wounded") == tables(tmp_path / "whole")

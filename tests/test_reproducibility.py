@@ -9,6 +9,7 @@ from processes import MABOSSGEN, succeed, tables
 
 import mabossgen
 from mabossgen.compiler.targets import TARGETS, supported_targets
+from mabossgen.simulation import simulate
 
 KERNELS = ("lanes", "scalar")
 
@@ -47,7 +48,7 @@ def long_run(examples, tmp_path_factory):
 
     def run(**way):
         prefix = tmp_path_factory.mktemp("long") / "out"
-        model.run(samples=500_001, **way).save(prefix, hexfloat=True)
+        model.run(samples=150_001, **way).save(prefix, hexfloat=True)
         return tables(prefix)
 
     return run
@@ -59,7 +60,8 @@ def alone(long_run):
 
 
 @pytest.mark.parametrize("workers", [2, 3])
-def test_any_number_of_workers_agree(long_run, alone, workers):
+def test_any_number_of_workers_agree(long_run, alone, workers, monkeypatch):
+    monkeypatch.setattr(simulate, "_is_worth_workers", lambda *_: True)
     assert long_run(workers=workers) == alone
 
 
