@@ -1,7 +1,6 @@
 """A Dask cluster as an executor whose every failure is a clear error."""
 
 import asyncio
-import functools
 import math
 import os
 import time
@@ -9,11 +8,13 @@ import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
-from distributed import Client, KilledWorker
+from distributed import Client, KilledWorker, get_worker
 
 from mabossgen.errors import SimulationError
+from mabossgen.simulation.cancellation import call_until
 from mabossgen.version import __version__
 
 _Result = TypeVar("_Result")
@@ -48,10 +49,11 @@ class ClusterExecutor(Executor):
         self._empty_since: float | None = None
 
     def submit(self, fn: Callable[..., _Result], /, *args: Any, **kwargs: Any) -> Future[_Result]:
+        key = f"mabossgen-{uuid.uuid4().hex}"
         # As one opaque call, or Dask would search the arguments for tasks of its own.
-        call = functools.partial(_call, __version__, fn, *args, **kwargs)
+        call = partial(_call, __version__, key, partial(fn, *args, **kwargs))
         with self._scheduler():
-            remote = self._client.submit(call, key=f"mabossgen-{uuid.uuid4().hex}")
+            remote = self._client.submit(call, key=key)
             loop: Any = self._client.loop
             return asyncio.run_coroutine_threadsafe(_outcome(remote), loop.asyncio_loop)
 
@@ -86,10 +88,12 @@ class ClusterExecutor(Executor):
             raise _lost_scheduler() from error
 
 
-def _call(version: str, function: Callable[..., _Result], /, *args: Any, **kwargs: Any) -> _Result:
+def _call(version: str, key: str, function: Callable[[], _Result]) -> _Result:
+    """Runs on a worker. Dask only marks a running task as cancelled, so that is watched for."""
     if version != __version__:
         raise SimulationError(f"a worker has mabossgen {__version__}; install {version} there too")
-    return function(*args, **kwargs)
+    task = get_worker().state.tasks[key]
+    return call_until(lambda: task.state == "cancelled", function)
 
 
 async def _outcome(remote: Any) -> Any:
@@ -104,7 +108,7 @@ async def _outcome(remote: Any) -> Any:
     except (CancelledError, OSError) as error:
         raise _lost_scheduler() from error
     finally:
-        remote.release()  # The cluster forgets the task, or drops it if it has not started.
+        remote.release()  # The cluster forgets the task, or cancels it.
 
 
 def _lost_scheduler() -> SimulationError:

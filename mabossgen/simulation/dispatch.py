@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from mabossgen.errors import ModelError, SimulationError
+from mabossgen.simulation.cancellation import Flag, call_until
 from mabossgen.simulation.workers import allowed_cores
 
 if TYPE_CHECKING:
@@ -77,11 +79,13 @@ def _run_on(
     from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
 
     pending: dict[Future[_Result], _Task] = {}
+    abandoned = Flag()
+    cancellable = partial(call_until, abandoned, function)
     try:
         while True:
             room = _TASKS_PER_WORKER * capacity(executor) - len(pending)
             for task in islice(tasks, max(room, 0)):
-                pending[_submit(executor, function, task)] = task
+                pending[_submit(executor, cancellable, task)] = task
             if not pending:
                 return
             wait(pending, _WAKE_SECONDS, FIRST_COMPLETED)
@@ -92,6 +96,7 @@ def _run_on(
     except CancelledError as error:
         raise SimulationError("the executor was shut down before the work was done") from error
     finally:
+        abandoned.is_set = True
         for future in pending:
             future.cancel()
 
