@@ -9,34 +9,27 @@ typedef struct {
     double error;
 } Estimate;
 
-static inline Estimate estimate_of(Moments moments, uint64_t count, double unit) {
-    double n = (double)count, mean = wide_to_double(moments.sum) / n;
-    /* Squares are taken about a whole number near the mean, exactly, so that nothing cancels:
+static inline Estimate estimate_of(Sums sums, uint64_t count, double unit) {
+    double n = (double)count, mean = wide_to_double(sums.sum) / n;
+    /* Squares are taken about a whole number c near the mean, exactly, so that nothing cancels:
      * with a remainder r = sum - n c, the sum of (x - c)^2 is squares - n c^2 - 2 c r. */
-    uint64_t centre = (uint64_t)(mean + 0.5);
-    int64_t remainder = (int64_t)(moments.sum.low - count * centre);
-    Wide spread = moments.squares, scaled = wide_product(centre, centre);
-    uint64_t high = scaled.high * count;
-    scaled = wide_product(scaled.low, count);
-    scaled.high += high;
-    wide_subtract(&spread, scaled);
-    if (remainder < 0) {
-        wide_add(&spread, wide_product(2 * centre, (uint64_t)-remainder));
-    } else {
-        wide_subtract(&spread, wide_product(2 * centre, (uint64_t)remainder));
-    }
+    int64_t centre = (int64_t)(mean + 0.5);
+    int64_t remainder = (int64_t)(sums.sum.low - count * (uint64_t)centre);
+    Wide spread = sums.squares;
+    wide_add(&spread, wide_multiple(wide_product(-centre, centre), (int64_t)count));
+    wide_add(&spread, wide_product(-2 * centre, remainder));
     double deviations = wide_to_double(spread) - (double)remainder * (double)remainder / n;
     double error = count > 1 && deviations > 0 ? sqrt(deviations / (n - 1) / n) : 0;
     return (Estimate){mean * unit, error * unit};
 }
 
-static inline Estimate share_estimate(Moments shares, uint64_t count) {
+static inline Estimate share_estimate(Sums shares, uint64_t count) {
     return estimate_of(shares, count, 1.0 / WHOLE_WINDOW);
 }
 
 /* For something that `hits` of the trajectories did. */
 static inline Estimate frequency_estimate(uint64_t hits, uint64_t count) {
-    return share_estimate((Moments){widened(hits * WHOLE_WINDOW), {0, hits}}, count);
+    return share_estimate(whole_shares(hits), count);
 }
 
 /* Estimates need the sums of whole trajectories, of the kinds in `record`. */

@@ -27,16 +27,16 @@ Cell *row_of(Memory *memory, Histogram *histogram, uint32_t category) {
     return row_in_use(histogram, *use);
 }
 
-void log_stay(Memory *memory, Histogram *histogram, Stay stay) {
-    if (histogram->stays.count >= UINT32_MAX) {
+void log_change(Memory *memory, Histogram *histogram, Change change) {
+    if (histogram->changes.count >= UINT32_MAX) {
         memory->status = MBG_NO_MEMORY;
         return;
     }
-    Stay *logged = append(memory, &histogram->stays, 1, sizeof stay);
+    Change *logged = append(memory, &histogram->changes, 1, sizeof change);
     if (logged) {
-        *logged = stay;
-        if (++((uint32_t *)histogram->uses.items)[stay.category] >= histogram->row_length) {
-            row_of(memory, histogram, stay.category);
+        *logged = change;
+        if (++((uint32_t *)histogram->uses.items)[change.category] >= histogram->row_length) {
+            row_of(memory, histogram, change.category);
         }
     }
 }
@@ -44,7 +44,7 @@ void log_stay(Memory *memory, Histogram *histogram, Stay stay) {
 void release_histogram(Memory *memory, Histogram *histogram) {
     release_array(memory, &histogram->uses, sizeof(uint32_t));
     release_array(memory, &histogram->rows, row_size(histogram));
-    release_array(memory, &histogram->stays, sizeof(Stay));
+    release_array(memory, &histogram->changes, sizeof(Change));
 }
 
 /* One pass over the categories, each summed in turn in one scratch row. */
@@ -53,25 +53,33 @@ typedef struct {
     uint32_t from;
     RunVisitor *visit;
     void *context;
-    uint32_t *latest_stay;   /* by category: its last logged stay + 1, or 0 */
-    uint32_t *previous_stay; /* by stay: the same for the one before it */
+    uint32_t *latest_change;   /* by category: its last logged change + 1, or 0 */
+    uint32_t *previous_change; /* by change: the same for the one before it */
     Cell *row;
     uint32_t *touched; /* the windows of `row` in which something starts or ends */
 } Sweep;
 
-static void link_stays(Sweep *sweep) {
-    const Stay *stays = sweep->histogram->stays.items;
-    for (uint32_t i = 0; i < sweep->histogram->stays.count; i++) {
-        if (window_of(stays[i].end) >= sweep->from) {
-            sweep->previous_stay[i] = sweep->latest_stay[stays[i].category];
-            sweep->latest_stay[stays[i].category] = i + 1;
-        }
+static void link_changes(Sweep *sweep) {
+    const Change *changes = sweep->histogram->changes.items;
+    for (uint32_t i = 0; i < sweep->histogram->changes.count; i++) {
+        sweep->previous_change[i] = sweep->latest_change[changes[i].category];
+        sweep->latest_change[changes[i].category] = i + 1;
     }
 }
 
 static int compare_windows(const void *a, const void *b) {
     uint32_t left = *(const uint32_t *)a, right = *(const uint32_t *)b;
     return (left > right) - (left < right);
+}
+
+static void sort_windows(uint32_t *windows, size_t count) {
+    if (count > 2) {
+        qsort(windows, count, sizeof *windows, compare_windows);
+    } else if (count == 2 && windows[0] > windows[1]) { /* one visit, the commonest case */
+        uint32_t later = windows[0];
+        windows[0] = windows[1];
+        windows[1] = later;
+    }
 }
 
 /* Fills the scratch row, and returns the number of touched windows: in order, with repeats. */
@@ -85,54 +93,67 @@ static size_t gather(Sweep *sweep, uint32_t category) {
             sweep->touched[count] = (uint32_t)count;
         }
     }
-    for (uint32_t at = sweep->latest_stay[category]; at; at = sweep->previous_stay[at - 1]) {
-        const Stay *stay = (const Stay *)histogram->stays.items + (at - 1);
-        add_stay(sweep->row, stay->start, stay->end, stay->earlier);
+    for (uint32_t at = sweep->latest_change[category]; at; at = sweep->previous_change[at - 1]) {
+        const Change *change = (const Change *)histogram->changes.items + (at - 1);
+        change_share(&sweep->row[change->window], change->before, change->after);
         if (!(use & HAS_ROW)) {
-            sweep->touched[count++] = window_of(stay->start);
-            sweep->touched[count++] = window_of(stay->end);
+            sweep->touched[count++] = change->window;
         }
     }
-    if (!(use & HAS_ROW) && count > 2) {
-        qsort(sweep->touched, count, sizeof *sweep->touched, compare_windows);
+    if (!(use & HAS_ROW)) {
+        sort_windows(sweep->touched, count);
     }
     return count;
 }
 
-static void report(const Sweep *sweep, uint32_t category, uint32_t first, uint32_t stop,
-                   Moments shares) {
-    first = first > sweep->from ? first : sweep->from;
-    if (first < stop && shares.sum.low) {
-        sweep->visit(sweep->context, category, first, stop, shares);
+/* The windows from `first` on, for as long as they have these sums. */
+typedef struct {
+    uint32_t category;
+    uint32_t first;
+    Sums shares;
+} Stretch;
+
+static void end_stretch(const Sweep *sweep, Stretch *stretch, uint32_t stop) {
+    uint32_t first = stretch->first > sweep->from ? stretch->first : sweep->from;
+    if (first < stop && stretch->shares.sum.low) {
+        sweep->visit(sweep->context, stretch->category, first, stop, stretch->shares);
     }
 }
 
 /* Equal neighbours are joined, so that the runs do not depend on whether there was a row. */
+INLINE void continue_stretch(const Sweep *sweep, Stretch *stretch, uint32_t window, Sums shares) {
+    Sums known = stretch->shares;
+    if (shares.sum.low != known.sum.low || shares.squares.low != known.squares.low ||
+        shares.squares.high != known.squares.high) {
+        end_stretch(sweep, stretch, window);
+        stretch->first = window;
+        stretch->shares = shares;
+    }
+}
+
 static void sweep_category(Sweep *sweep, uint32_t category) {
     size_t count = gather(sweep, category);
+    uint32_t windows = (uint32_t)sweep->histogram->row_length - 1;
     uint64_t whole = 0;
-    uint32_t first = 0, next = 0;
-    Moments current = {0};
+    Stretch stretch = {.category = category};
     for (size_t i = 0; i < count; i++) {
-        uint32_t window = sweep->touched[i];
-        uint32_t stop = i + 1 < count ? sweep->touched[i + 1] : window + 1;
-        /* The touched window, then one that stands for the untouched ones after it. */
-        for (next = window; next < stop && next <= window + 1; next++) {
-            Moments shares = shares_in(&sweep->row[next], &whole);
-            sweep->row[next] = (Cell){0};
-            if (memcmp(&shares, &current, sizeof shares)) {
-                report(sweep, category, first, next, current);
-                first = next;
-                current = shares;
-            }
+        uint32_t window = sweep->touched[i], next = i + 1 < count ? sweep->touched[i + 1] : windows;
+        if (window < next) {
+            continue_stretch(sweep, &stretch, window, shares_in(sweep->row[window], whole));
+            whole += sweep->row[window].later;
+            sweep->row[window] = (Cell){0};
+        }
+        if (window + 1 < next) {
+            continue_stretch(sweep, &stretch, window + 1, whole_shares(whole));
         }
     }
-    report(sweep, category, first, next, current);
+    end_stretch(sweep, &stretch, windows);
+    sweep->row[windows] = (Cell){0};
 }
 
 static bool has_sums(const Sweep *sweep, uint32_t category) {
     const uint32_t *uses = sweep->histogram->uses.items;
-    return sweep->latest_stay[category] || uses[category] & HAS_ROW;
+    return sweep->latest_change[category] || uses[category] & HAS_ROW;
 }
 
 static void sweep_by_key(Memory *scratch, Sweep *sweep, const KeyTable *keys) {
@@ -155,12 +176,12 @@ mbg_status visit_runs(const Histogram *histogram, const KeyTable *keys, uint32_t
                       RunVisitor *visit, void *context) {
     Sweep sweep = {.histogram = histogram, .from = from, .visit = visit, .context = context};
     Memory scratch = {0};
-    ALLOCATE(&scratch, sweep.latest_stay, histogram->uses.count);
-    ALLOCATE(&scratch, sweep.previous_stay, histogram->stays.count);
+    ALLOCATE(&scratch, sweep.latest_change, histogram->uses.count);
+    ALLOCATE(&scratch, sweep.previous_change, histogram->changes.count);
     ALLOCATE(&scratch, sweep.row, histogram->row_length);
-    ALLOCATE(&scratch, sweep.touched, 2 * histogram->row_length);
+    ALLOCATE(&scratch, sweep.touched, histogram->row_length);
     if (!scratch.status) {
-        link_stays(&sweep);
+        link_changes(&sweep);
         if (keys) {
             sweep_by_key(&scratch, &sweep, keys);
         } else {

@@ -1,33 +1,34 @@
 /* Window sums for categories, such as output states, of which there may be millions.
  *
- * Most of a large model's states are seen once or twice, so a category's stays are only logged at
- * first. When they take as much room as a row of cells would, it is given that row. */
+ * Most of a large model's states are seen once or twice, so a category's changes are only logged at
+ * first. When it has as many as there are windows, it is given a row of cells. */
 #ifndef HISTOGRAM_H
 #define HISTOGRAM_H
 
 #include "key_table.h"
 #include "windows.h"
 
+/* The arguments of change_share, for one category and window. */
 typedef struct {
-    Moment start;
-    Moment end;
     uint32_t category;
-    uint32_t earlier;
-} Stay;
+    uint32_t window;
+    uint32_t before;
+    uint32_t after;
+} Change;
 
-/* A category's use is the count of its logged stays, or this flag with the number of its row. */
+/* A category's use is the count of its logged changes, or this flag with the number of its row. */
 #define HAS_ROW UINT32_C(0x80000000)
 
 typedef struct {
     size_t row_length;
     Array uses;
     Array rows;
-    Array stays;
+    Array changes;
 } Histogram;
 
 /* Called for each stretch of windows, `first` to `stop` - 1, in which a category has these sums. */
 typedef void RunVisitor(void *context, uint32_t category, uint32_t first, uint32_t stop,
-                        Moments shares);
+                        Sums shares);
 
 static inline size_t row_size(const Histogram *histogram) {
     return histogram->row_length * sizeof(Cell);
@@ -43,14 +44,14 @@ bool add_categories(Memory *memory, Histogram *histogram, size_t count);
 /* The category's row, new if need be, or NULL when memory fails. */
 Cell *row_of(Memory *memory, Histogram *histogram, uint32_t category);
 
-void log_stay(Memory *memory, Histogram *histogram, Stay stay);
+void log_change(Memory *memory, Histogram *histogram, Change change);
 
-INLINE void add_category_stay(Memory *memory, Histogram *histogram, Stay stay) {
-    uint32_t use = ((const uint32_t *)histogram->uses.items)[stay.category];
-    if (use & HAS_ROW) {
-        add_stay(row_in_use(histogram, use), stay.start, stay.end, stay.earlier);
+INLINE void add_change(Memory *memory, Histogram *histogram, Change change) {
+    uint32_t use = ((const uint32_t *)histogram->uses.items)[change.category];
+    if (__builtin_expect(use >= HAS_ROW, 1)) {
+        change_share(&row_in_use(histogram, use)[change.window], change.before, change.after);
     } else {
-        log_stay(memory, histogram, stay);
+        log_change(memory, histogram, change);
     }
 }
 
@@ -58,13 +59,6 @@ INLINE void add_category_stay(Memory *memory, Histogram *histogram, Stay stay) {
  * the order of their `keys`, or else of their numbers. */
 mbg_status visit_runs(const Histogram *histogram, const KeyTable *keys, uint32_t from,
                       RunVisitor *visit, void *context);
-
-/* The sums of a window, given the whole stays up to the one before, which this updates. */
-INLINE Moments shares_in(const Cell *cell, uint64_t *whole) {
-    *whole += cell->whole;
-    return (Moments){widened(cell->sum + *whole * WHOLE_WINDOW),
-                     {cell->squares.low, cell->squares.high + *whole}};
-}
 
 void release_histogram(Memory *memory, Histogram *histogram);
 

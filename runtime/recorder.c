@@ -2,20 +2,6 @@
 
 #include <stdlib.h>
 
-static Visitor *create_visitors(Memory *memory) {
-    Visitor *visitors;
-    Visit *visits;
-    ALLOCATE(memory, visitors, LANES);
-    ALLOCATE(memory, visits, LANES * FIRST_VISITS);
-    for (unsigned lane = 0; lane < LANES && !memory->status; lane++) {
-        visitors[lane] = (Visitor){.epoch = 1,
-                                   .visits = &visits[lane * FIRST_VISITS],
-                                   .mask = FIRST_VISITS - 1,
-                                   .category = NO_KEY};
-    }
-    return visitors;
-}
-
 static void prepare_distances(Memory *memory, Recorder *recorder) {
     const uint8_t *roles = recorder->setup->roles;
     Watch *references = &recorder->references;
@@ -36,7 +22,7 @@ void create_recorder(Memory *memory, Recorder *recorder, Tally *tally, const mbg
     create_watch(memory, &recorder->outputs, setup->roles, MBG_OUTPUT);
     if (setup->record & MBG_RECORD_NODES) {
         ALLOCATE(memory, recorder->outputs_on, tally->shape.outputs);
-        ALLOCATE(memory, recorder->node_stays, (size_t)tally->shape.outputs * LANES);
+        ALLOCATE(memory, recorder->node_shares, (size_t)tally->shape.outputs * LANES);
         if (tally->shape.references) {
             prepare_distances(memory, recorder);
         }
@@ -63,127 +49,122 @@ void release_recorder(Recorder *recorder) {
     free(recorder->trace.entropies.items);
 }
 
-/* Tells the moment of each lane's event. */
+/* The lanes that are recorded in one step. */
 typedef struct {
-    const double *ticks;
-    Moment origin;
-    Moment latest;
-} Clock;
+    const Lanes *lanes;
+    const uint64_t *first_stamp_of;
+    uint32_t first_window;
+    Plane fresh;      /* at the start of the first window */
+    Plane continuing; /* the others */
+} Step;
 
-INLINE Moment moment_in(Clock clock, unsigned lane) {
-    Moment moment = (Moment)(int64_t)(clock.ticks[lane] * 0x1p32) - clock.origin;
-    return moment < clock.latest ? moment : clock.latest;
+INLINE Moment moment_in(const Step *step, unsigned lane) {
+    uint64_t time = (uint64_t)(int64_t)(step->lanes->time.lane[lane] * WHOLE_WINDOW);
+    uint32_t window = (uint32_t)(time >> SHARE_BITS) - step->first_window;
+    return (Moment){step->first_stamp_of[lane] + window, window,
+                    WHOLE_WINDOW - (uint32_t)(time % WHOLE_WINDOW)};
 }
 
-static Clock clock_of(const Recorder *recorder, const LaneDoubles *ticks) {
-    return (Clock){.ticks = ticks->lane,
-                   .origin = recorder->setup->first_window * WHOLE_WINDOW,
-                   .latest = recorder->tally->shape.windows * WHOLE_WINDOW};
-}
-
-static void begin_node_stays(Recorder *recorder, Clock clock, uint32_t output, Plane rising) {
-    NodeStay *stays = &recorder->node_stays[(size_t)output * LANES];
-    EACH_LANE(lane, rising) {
-        NodeStay *stay = &stays[lane];
-        Moment now = moment_in(clock, lane);
-        uint32_t is_return = (stay->trajectory == recorder->trajectory_of[lane]) &
-                             (window_of(stay->since) == window_of(now));
-        *stay = (NodeStay){now, stay->earlier & -is_return, recorder->trajectory_of[lane]};
-    }
-}
-
-static void end_node_stays(Recorder *recorder, Clock clock, uint32_t output, Plane falling) {
-    NodeStay *stays = &recorder->node_stays[(size_t)output * LANES];
+static void record_node(Recorder *recorder, const Step *step, uint32_t output) {
+    const Plane *on = &step->lanes->network.state[recorder->outputs.nodes[output]];
+    Plane flipped = both(differing(*on, recorder->outputs_on[output]), step->continuing);
+    NodeShare *shares = &recorder->node_shares[(size_t)output * LANES];
     Cell *row = &recorder->tally->node_rows[output * row_length(recorder->tally)];
-    EACH_LANE(lane, falling) {
-        NodeStay *stay = &stays[lane];
-        Moment now = moment_in(clock, lane);
-        add_stay(row, stay->since, now, stay->earlier);
-        stay->earlier = share_after(stay->since, now, stay->earlier);
-        stay->since = now;
+    recorder->outputs_on[output] = *on;
+    if (any_lane(both(*on, step->fresh))) {
+        uint64_t count = count_lanes(both(*on, step->fresh));
+        add_cell(row, (Cell){count, count * WHOLE_WINDOW, whole_shares(count).squares});
+    }
+    if (!any_lane(flipped)) {
+        return;
+    }
+    EACH_LANE(lane, flipped) {
+        /* Masks stand in for branches that could not be predicted. */
+        Moment now = moment_in(step, lane);
+        uint32_t falls = (uint32_t)has_lane(on, lane) - 1;
+        uint32_t is_known = -(uint32_t)(shares[lane].stamp == now.stamp);
+        uint32_t before = (shares[lane].share & is_known) | (WHOLE_WINDOW & falls & ~is_known);
+        uint32_t after = before + ((now.rest ^ falls) - falls);
+        shares[lane] = (NodeShare){now.stamp, after};
+        change_share(&row[now.window], before, after);
     }
 }
 
-/* In `lanes`, an output counts as on if it is, and the lane is one of those `alive`. */
-static void record_nodes(Recorder *recorder, Clock clock, const Plane *state, Plane lanes,
-                         Plane alive) {
-    for (uint32_t i = 0; i < recorder->outputs.count; i++) {
-        Plane before = recorder->outputs_on[i];
-        Plane now = replaced(before, lanes, both(state[recorder->outputs.nodes[i]], alive));
-        recorder->outputs_on[i] = now;
-        if (any_lane(without(now, before))) {
-            begin_node_stays(recorder, clock, i, without(now, before));
-        }
-        if (any_lane(without(before, now))) {
-            end_node_stays(recorder, clock, i, without(before, now));
-        }
-    }
-}
-
-static void record_levels(Recorder *recorder, Clock clock, const Lanes *lanes, Plane changed) {
+SEPARATE static void record_levels(Recorder *recorder, const Step *step) {
+    Plane changed =
+        either(both(step->lanes->new_transition_entropy, step->continuing), step->fresh);
     LevelCell *row = recorder->tally->transition_entropy;
     EACH_LANE(lane, changed) {
-        LevelStay *stay = &recorder->level_stays[lane];
-        Moment now = moment_in(clock, lane);
-        uint64_t level =
-            (uint64_t)(int64_t)(lanes->transition_entropy.lane[lane] / LEVEL_UNIT + 0.5);
-        if (level != stay->level) {
-            if (stay->level | stay->earlier) {
-                stay->earlier = add_level_stay(row, stay->since, now, stay->level, stay->earlier);
-            }
-            stay->since = now;
-            stay->level = level;
+        Level *known = &recorder->levels[lane];
+        int64_t level = (int64_t)(step->lanes->transition_entropy.lane[lane] / LEVEL_UNIT + 0.5);
+        if (level != known->level) {
+            Moment now = moment_in(step, lane);
+            int64_t is_known = -(int64_t)(known->stamp == now.stamp);
+            int64_t before = (known->average & is_known) | (known->level & ~is_known);
+            int64_t after =
+                before + over_share(level, now.rest) - over_share(known->level, now.rest);
+            replace_term(&row[now.window].now, before, after);
+            replace_term(&row[now.window].later, known->level, level);
+            *known = (Level){now.stamp, after, level};
         }
     }
 }
 
-static void end_levels(Recorder *recorder, Clock clock, Plane ended) {
-    EACH_LANE(lane, ended) {
-        LevelStay *stay = &recorder->level_stays[lane];
-        if (stay->level | stay->earlier) {
-            add_level_stay(recorder->tally->transition_entropy, stay->since, clock.latest,
-                           stay->level, stay->earlier);
+/* Brings a watch up to date, and returns the lanes that have changed within a trajectory. */
+static Plane moved_lanes(Watch *watch, const Step *step) {
+    Plane recorded = either(step->fresh, step->continuing);
+    return both(update_watch(watch, &step->lanes->network, recorded), step->continuing);
+}
+
+typedef uint32_t CategoryOf(Recorder *recorder, const uint64_t *state);
+
+INLINE void record_categories(Recorder *recorder, const Step *step, Watch *watch,
+                              CategoryOf *category_of, Visitor *visitors, Histogram *histogram) {
+    Plane moved = moved_lanes(watch, step);
+    EACH_LANE(lane, moved) {
+        uint32_t category = category_of(recorder, watched_state(watch, lane));
+        move_visitor(recorder->memory, histogram, &visitors[lane], moment_in(step, lane), category);
+    }
+    if (any_lane(step->fresh)) {
+        EACH_LANE(fresh, step->fresh) {
+            uint32_t category = category_of(recorder, watched_state(watch, fresh));
+            start_visitor(recorder->memory, histogram, &visitors[fresh], category);
         }
-        *stay = (LevelStay){0};
     }
 }
 
-static void record_states(Recorder *recorder, Clock clock, Plane changed) {
-    Tally *tally = recorder->tally;
-    EACH_LANE(lane, changed) {
-        const uint64_t *state = watched_state(&recorder->outputs, lane);
-        move_visitor(recorder->memory, &tally->states, &recorder->state_visitors[lane],
-                     moment_in(clock, lane), state_category(recorder->memory, tally, state));
-    }
+INLINE uint32_t state_of(Recorder *recorder, const uint64_t *state) {
+    return state_category(recorder->memory, recorder->tally, state);
 }
 
-static void record_distances(Recorder *recorder, Clock clock, Plane changed) {
-    EACH_LANE(lane, changed) {
-        const uint64_t *state = watched_state(&recorder->references, lane);
-        uint32_t distance = 0;
-        for (size_t w = 0; w < recorder->references.words; w++) {
-            distance += (uint32_t)__builtin_popcountll(state[w] ^ recorder->reference_state[w]);
-        }
-        move_visitor(recorder->memory, &recorder->tally->distances,
-                     &recorder->distance_visitors[lane], moment_in(clock, lane), distance);
+INLINE uint32_t distance_of(Recorder *recorder, const uint64_t *state) {
+    uint32_t distance = 0;
+    for (size_t w = 0; w < recorder->references.words; w++) {
+        distance += (uint32_t)__builtin_popcountll(state[w] ^ recorder->reference_state[w]);
     }
+    return distance;
 }
 
-static void end_visits(Memory *memory, Histogram *histogram, Visitor *visitors, Clock clock,
-                       Plane ended) {
-    EACH_LANE(lane, ended) {
-        move_visitor(memory, histogram, &visitors[lane], clock.latest, NO_KEY);
-    }
+SEPARATE static void record_states(Recorder *recorder, const Step *step) {
+    record_categories(recorder, step, &recorder->outputs, state_of, recorder->state_visitors,
+                      &recorder->tally->states);
 }
 
-static void record_edges(Recorder *recorder, Clock clock, Plane changed, Plane fresh) {
+SEPARATE static void record_distances(Recorder *recorder, const Step *step) {
+    record_categories(recorder, step, &recorder->references, distance_of,
+                      recorder->distance_visitors, &recorder->tally->distances);
+}
+
+static void record_edges(Recorder *recorder, const Step *step) {
     size_t words = recorder->graph.words;
-    clock.latest = UINT64_MAX; /* a last, partial window counts here */
-    EACH_LANE(lane, changed) {
+    Plane arrived = either(moved_lanes(&recorder->graph, step), step->fresh);
+    EACH_LANE(lane, arrived) {
         uint64_t *source = &recorder->edges[lane * 2 * words], *target = source + words;
-        Moment now = moment_in(clock, lane), stay = now - recorder->in_source_since[lane];
+        double now = step->lanes->time.lane[lane];
         memcpy(target, watched_state(&recorder->graph, lane), words * sizeof *target);
-        if (!has_lane(&fresh, lane)) {
+        if (!has_lane(&step->fresh, lane)) {
+            uint64_t stay =
+                (uint64_t)((now - recorder->in_source_since[lane]) * WHOLE_WINDOW + 0.5);
             uint64_t sums[EDGE_SUMS] = {1, stay / EDGE_COARSE_UNIT, stay % EDGE_COARSE_UNIT};
             add_to_sums(recorder->memory, &recorder->tally->edges, source, sums);
         }
@@ -192,10 +173,12 @@ static void record_edges(Recorder *recorder, Clock clock, Plane changed, Plane f
     }
 }
 
-static void record_traces(Recorder *recorder, const Lanes *lanes, Plane changed) {
+static void record_traces(Recorder *recorder, const Step *step) {
+    const Lanes *lanes = step->lanes;
     Memory *memory = recorder->memory;
     TraceLog *log = &recorder->trace;
-    EACH_LANE(lane, changed) {
+    Plane arrived = either(moved_lanes(&recorder->traced_state, step), step->fresh);
+    EACH_LANE(lane, arrived) {
         if (recorder->trajectory_of[lane] < recorder->setup->traced) {
             double time = lanes->time.lane[lane] * recorder->setup->time_tick;
             push(memory, &log->states, watched_state(&recorder->traced_state, lane),
@@ -207,32 +190,41 @@ static void record_traces(Recorder *recorder, const Lanes *lanes, Plane changed)
     }
 }
 
-/* The lanes in which a stay begins: the watched nodes have changed, or the trajectory is new. */
-static Plane arrivals(Watch *watch, const Lanes *lanes, Plane recorded, Plane fresh) {
-    return either(update_watch(watch, &lanes->network, recorded), fresh);
+static void open_lanes(Recorder *recorder, Plane fresh) {
+    EACH_LANE(lane, fresh) {
+        recorder->first_stamp_of[lane] = recorder->latest_stamp += row_length(recorder->tally);
+        recorder->levels[lane].level = 0;
+    }
+    recorder->open = either(recorder->open, fresh);
 }
 
 void record_step(Recorder *recorder, const Lanes *lanes, Plane recorded) {
     unsigned record = recorder->setup->record;
-    Clock clock = clock_of(recorder, &lanes->time);
-    Plane fresh = without(recorded, recorder->open);
-    recorder->open = either(recorder->open, fresh);
+    if (!(record & ~(unsigned)MBG_RECORD_ENDS) && !recorder->setup->traced) {
+        return;
+    }
+    Step step = {lanes, recorder->first_stamp_of, recorder->setup->first_window,
+                 without(recorded, recorder->open), both(recorded, recorder->open)};
+    if (any_lane(step.fresh)) {
+        open_lanes(recorder, step.fresh);
+    }
     if (record & MBG_RECORD_NODES) {
-        record_nodes(recorder, clock, lanes->network.state, recorded, ALL_LANES);
-        record_levels(recorder, clock, lanes,
-                      either(both(lanes->new_transition_entropy, recorded), fresh));
+        for (uint32_t output = 0; output < recorder->outputs.count; output++) {
+            record_node(recorder, &step, output);
+        }
+        record_levels(recorder, &step);
     }
     if (recorder->distance_visitors) {
-        record_distances(recorder, clock, arrivals(&recorder->references, lanes, recorded, fresh));
+        record_distances(recorder, &step);
     }
     if (record & MBG_RECORD_STATES) {
-        record_states(recorder, clock, arrivals(&recorder->outputs, lanes, recorded, fresh));
+        record_states(recorder, &step);
     }
     if (record & MBG_RECORD_GRAPH) {
-        record_edges(recorder, clock, arrivals(&recorder->graph, lanes, recorded, fresh), fresh);
+        record_edges(recorder, &step);
     }
     if (recorder->setup->traced) {
-        record_traces(recorder, lanes, arrivals(&recorder->traced_state, lanes, recorded, fresh));
+        record_traces(recorder, &step);
     }
 }
 
@@ -248,17 +240,6 @@ static void count_states(Memory *memory, KeyTable *table, Watch *watch, const La
 void record_ends(Recorder *recorder, const Lanes *lanes, Plane ended) {
     Memory *memory = recorder->memory;
     Tally *tally = recorder->tally;
-    Clock clock = clock_of(recorder, &lanes->limit);
-    if (recorder->setup->record & MBG_RECORD_NODES) {
-        record_nodes(recorder, clock, lanes->network.state, ended, NO_LANES);
-        end_levels(recorder, clock, ended);
-    }
-    if (recorder->distance_visitors) {
-        end_visits(memory, &tally->distances, recorder->distance_visitors, clock, ended);
-    }
-    if (recorder->setup->record & MBG_RECORD_STATES) {
-        end_visits(memory, &tally->states, recorder->state_visitors, clock, ended);
-    }
     if (recorder->setup->record & MBG_RECORD_ENDS) {
         count_states(memory, &tally->final_states, &recorder->outputs, lanes, ended);
         count_states(memory, &tally->fixed_points, &recorder->whole_state, lanes,

@@ -8,18 +8,18 @@
 #include "visits.h"
 #include "watch.h"
 
-/* One output in one lane. `earlier` holds for the window of `since`, in that trajectory alone. */
+/* One output's share of a window in one lane, if the stamp is that window's. */
 typedef struct {
-    Moment since;
-    uint32_t earlier;
-    uint32_t trajectory;
-} NodeStay;
+    uint64_t stamp;
+    uint32_t share;
+} NodeShare;
 
+/* One lane's TH, and its average over a window if the stamp is that window's. */
 typedef struct {
-    Moment since;
-    uint64_t level;
-    uint64_t earlier;
-} LevelStay;
+    uint64_t stamp;
+    int64_t average;
+    int64_t level;
+} Level;
 
 /* The columns of mbg_trace. */
 typedef struct {
@@ -33,14 +33,16 @@ typedef struct {
     Memory *memory;
     Tally *tally;
     const mbg_setup *setup;
-    Plane open; /* the lanes whose stays have begun */
+    Plane open; /* the lanes whose trajectory is being recorded */
+    uint64_t latest_stamp;
+    uint64_t first_stamp_of[LANES];
     uint32_t trajectory_of[LANES];
 
     Watch outputs;
     Visitor *state_visitors;
     Plane *outputs_on;
-    NodeStay *node_stays; /* by output and lane */
-    LevelStay level_stays[LANES];
+    NodeShare *node_shares; /* by output and lane */
+    Level levels[LANES];
 
     Watch references;
     uint64_t *reference_state;
@@ -48,7 +50,7 @@ typedef struct {
 
     Watch graph;
     uint64_t *edges; /* by lane: the source, and room for the target */
-    Moment in_source_since[LANES];
+    double in_source_since[LANES];
 
     Watch whole_state;
     Watch traced_state;

@@ -17,7 +17,8 @@ mbg_status mbg_node_series(const mbg_run *run, double *mean, double *error) {
         uint64_t whole = 0;
         for (size_t window = 0; window < tally->shape.windows; window++) {
             store(mean, error, window * tally->shape.outputs + output,
-                  share_estimate(shares_in(&row[window], &whole), tally->finished));
+                  share_estimate(shares_in(row[window], whole), tally->finished));
+            whole += row[window].later;
         }
     }
     return status;
@@ -30,7 +31,7 @@ typedef struct {
 } Distances;
 
 static void store_distance(void *context, uint32_t distance, uint32_t first, uint32_t stop,
-                           Moments shares) {
+                           Sums shares) {
     const Distances *distances = context;
     Estimate estimate = share_estimate(shares, distances->tally->finished);
     for (size_t window = first; window < stop; window++) {
@@ -56,11 +57,11 @@ mbg_status mbg_hamming_series(const mbg_run *run, double *mean, double *error) {
 mbg_status mbg_transition_entropy(const mbg_run *run, double *mean, double *error) {
     const Tally *tally = &run->tally;
     mbg_status status = check_recorded(run, MBG_RECORD_NODES);
-    Moments whole = {0};
+    Sums whole = {0};
     for (size_t window = 0; window < tally->shape.windows && !status; window++) {
-        Moments levels = tally->transition_entropy[window].correction;
-        add_moments(&whole, tally->transition_entropy[window].whole);
-        add_moments(&levels, whole);
+        Sums levels = tally->transition_entropy[window].now;
+        add_sums(&levels, whole);
+        add_sums(&whole, tally->transition_entropy[window].later);
         store(mean, error, window, estimate_of(levels, tally->finished, LEVEL_UNIT));
     }
     return status;
@@ -72,7 +73,7 @@ typedef struct {
 } Entropies;
 
 static void add_entropy(void *context, uint32_t state UNUSED, uint32_t first, uint32_t stop,
-                        Moments shares) {
+                        Sums shares) {
     const Entropies *entropies = context;
     double probability = (double)shares.sum.low / entropies->whole_share;
     uint64_t term =

@@ -55,7 +55,7 @@ static mbg_status finish(const Builder *builder, mbg_table *table) {
     return builder->memory.status;
 }
 
-static void add_run(void *context, uint32_t key, uint32_t first, uint32_t stop, Moments shares) {
+static void add_run(void *context, uint32_t key, uint32_t first, uint32_t stop, Sums shares) {
     Builder *builder = context;
     add_row(builder, key, share_estimate(shares, builder->samples));
     uint32_t state = (uint32_t)builder->columns->states.count - 1;

@@ -14,6 +14,22 @@ static size_t level_cells(const Tally *tally) {
     return tally->shape.record & MBG_RECORD_NODES ? row_length(tally) : 0;
 }
 
+uint32_t hashed_category(Memory *memory, Tally *tally, const uint64_t *state) {
+    uint32_t number = number_of(memory, &tally->state_numbers, state);
+    return number != NO_KEY && add_categories(memory, &tally->states, number + 1) ? number : 0;
+}
+
+/* All of them if they are few, and otherwise the one with every output off. */
+static void number_first_states(Memory *memory, Tally *tally) {
+    uint32_t outputs = tally->shape.outputs;
+    uint64_t *state, count = outputs > MOST_OUTPUTS_UNHASHED ? 1 : UINT64_C(1) << outputs;
+    if (ALLOCATE(memory, state, words_for(outputs))) {
+        for (; state[0] < count; state[0]++) {
+            hashed_category(memory, tally, state);
+        }
+    }
+}
+
 void create_tally(Memory *memory, Tally *tally, Shape shape) {
     size_t output_words = words_for(shape.outputs);
     tally->shape = shape;
@@ -26,11 +42,8 @@ void create_tally(Memory *memory, Tally *tally, Shape shape) {
     ALLOCATE(memory, tally->node_rows, node_cells(tally));
     ALLOCATE(memory, tally->transition_entropy, level_cells(tally));
     add_categories(memory, &tally->distances, shape.references + 1);
-    if (shape.record & MBG_RECORD_STATES && shape.outputs <= MOST_OUTPUTS_UNHASHED) {
-        for (uint64_t state = 0; state < UINT64_C(1) << shape.outputs; state++) {
-            number_of(memory, &tally->state_numbers, &state);
-        }
-        add_categories(memory, &tally->states, tally->state_numbers.entries.count);
+    if (shape.record & MBG_RECORD_STATES) {
+        number_first_states(memory, tally);
     }
 }
 
@@ -73,7 +86,7 @@ static void put_table(Writer *writer, const KeyTable *table) {
 static void put_histogram(Writer *writer, const Histogram *histogram) {
     put(writer, histogram->uses.items, histogram->uses.count, sizeof(uint32_t));
     put(writer, histogram->rows.items, histogram->rows.count, row_size(histogram));
-    put(writer, histogram->stays.items, histogram->stays.count, sizeof(Stay));
+    put(writer, histogram->changes.items, histogram->changes.count, sizeof(Change));
 }
 
 size_t export_tally(const Tally *tally, void *bytes) {
@@ -140,7 +153,7 @@ static void merge_counts(Reader *reader, uint64_t *counts, size_t count) {
 
 static void add_cells(Cell *cells, const Cell *other, size_t count) {
     for (size_t i = 0; i < count; i++) {
-        add_cell(&cells[i], &other[i]);
+        add_cell(&cells[i], other[i]);
     }
 }
 
@@ -150,8 +163,8 @@ static void merge_node_sums(Reader *reader, Tally *tally) {
     Array levels = take_exactly(reader, level_cells(tally), sizeof(LevelCell));
     for (size_t i = 0; i < levels.count; i++) {
         const LevelCell *other = (const LevelCell *)levels.items + i;
-        add_moments(&tally->transition_entropy[i].whole, other->whole);
-        add_moments(&tally->transition_entropy[i].correction, other->correction);
+        add_sums(&tally->transition_entropy[i].later, other->later);
+        add_sums(&tally->transition_entropy[i].now, other->now);
     }
 }
 
@@ -162,7 +175,7 @@ static void merge_histogram(Reader *reader, Histogram *histogram, const uint32_t
     Histogram other = {.row_length = histogram->row_length};
     other.uses = take_exactly(reader, categories, sizeof(uint32_t));
     other.rows = take(reader, row_size(histogram));
-    other.stays = take(reader, sizeof(Stay));
+    other.changes = take(reader, sizeof(Change));
     for (uint32_t i = 0; i < other.uses.count && !memory->status; i++) {
         uint32_t use = ((const uint32_t *)other.uses.items)[i];
         Cell *row = use & HAS_ROW ? row_of(memory, histogram, ours ? ours[i] : i) : NULL;
@@ -170,10 +183,10 @@ static void merge_histogram(Reader *reader, Histogram *histogram, const uint32_t
             add_cells(row, row_in_use(&other, use), histogram->row_length);
         }
     }
-    for (size_t i = 0; i < other.stays.count && !memory->status; i++) {
-        Stay stay = ((const Stay *)other.stays.items)[i];
-        stay.category = ours ? ours[stay.category] : stay.category;
-        add_category_stay(memory, histogram, stay);
+    for (size_t i = 0; i < other.changes.count && !memory->status; i++) {
+        Change change = ((const Change *)other.changes.items)[i];
+        change.category = ours ? ours[change.category] : change.category;
+        add_change(memory, histogram, change);
     }
 }
 

@@ -42,17 +42,12 @@ static inline size_t row_length(const Tally *tally) {
 void create_tally(Memory *memory, Tally *tally, Shape shape);
 void release_tally(Memory *memory, Tally *tally);
 
-/* The category of an output state, or NO_KEY when memory fails. */
+/* The category of an output state. When memory fails it is any that exists, until the run stops. */
+uint32_t hashed_category(Memory *memory, Tally *tally, const uint64_t *state);
+
 static inline uint32_t state_category(Memory *memory, Tally *tally, const uint64_t *state) {
-    if (tally->shape.outputs <= MOST_OUTPUTS_UNHASHED) {
-        return (uint32_t)state[0];
-    }
-    uint32_t number = number_of(memory, &tally->state_numbers, state);
-    bool is_known = number < tally->states.uses.count;
-    if (number == NO_KEY || is_known || add_categories(memory, &tally->states, number + 1)) {
-        return number;
-    }
-    return NO_KEY;
+    bool is_hashed = tally->shape.outputs > MOST_OUTPUTS_UNHASHED;
+    return is_hashed ? hashed_category(memory, tally, state) : (uint32_t)state[0];
 }
 
 size_t export_tally(const Tally *tally, void *bytes);
