@@ -21,9 +21,7 @@ from mabossgen.simulation.estimates import (
     Trace,
 )
 from mabossgen.simulation.job import variable_values
-from mabossgen.simulation.run import Run, bad_rate, library_of
-
-__all__ = ["bad_rate", "rates", "read_estimates", "read_trace"]
+from mabossgen.simulation.run import Run, library_of
 
 
 def rates(program: Program, settings: Settings, states: States) -> Floats:

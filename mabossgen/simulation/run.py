@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from mabossgen.compiler.binding import ffi, open_library
 from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError, SimulationError
+from mabossgen.simulation.cancellation import stop_if_cancelled
 from mabossgen.simulation.job import Job
 
 _MOST_LOADED = 32
@@ -62,8 +63,10 @@ class Run:
         for block in blocks:
             self.call("start", block)
             while (status := self.library.mbg_advance(self._handle)) == self.library.MBG_UNFINISHED:
+                stop_if_cancelled()
                 yield
             self._check(status)
+            stop_if_cancelled()
             yield
 
     def export(self) -> bytearray:

@@ -1,0 +1,31 @@
+"""Imports run one way, as docs/architecture.md lists the packages."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import mabossgen
+
+PACKAGE = Path(mabossgen.__file__).parent
+BASE = ["version", "errors", "output"]
+LAYERS = ["model", "formats", "compiler", "simulation", "embedding", "exact", "results", "api"]
+LAYERS += ["studies", "cli"]
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        yield from (name.split(".")[1] for name in names if name.startswith("mabossgen."))
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_package_imports_only_from_earlier_ones(layer):
+    allowed = {*BASE, *LAYERS[: LAYERS.index(layer) + 1]}
+    paths = sorted((PACKAGE / layer).rglob("*.py"))
+    assert paths
+    for path in paths:
+        assert set(imported_layers(path)) <= allowed, path
