@@ -83,6 +83,14 @@ def test_a_result_that_was_read_can_be_saved_in_another_format(stored):
     assert_same(tables(read_result(f"{stored}2"))[:-1], tables(read_result(stored))[:-1])
 
 
+def test_a_file_of_states_alone_can_be_read_and_saved_again(tmp_path):
+    shutil.copy(STORED / "toy_probtraj.csv", tmp_path)
+    alone = read_result(tmp_path / "toy")
+    alone.save(tmp_path / "again")
+    assert alone.states().equals(read_result(STORED / "toy").states())
+    assert_same([read_result(tmp_path / "again").nodes(errors=True)], [alone.nodes(errors=True)])
+
+
 def test_the_files_of_release_0_1_are_read():
     result = read_result(STORED / "toy")
     assert (result.samples, result.seed, result.outputs) == (300, 9, ("C", "A"))
@@ -201,3 +209,10 @@ def test_damaged_json_is_refused(stored, text):
 def test_a_wrong_prefix_gets_the_nearest_one(stored):
     with pytest.raises(ModelError, match=r"no .*tyo_probtraj\.csv.*did you mean toy\?"):
         read_result(stored.parent / "tyo")
+
+
+def test_the_files_of_a_population_are_refused_as_such(tmp_path):
+    (tmp_path / "cells_ratios.csv").write_text("Step,Time,PopRatio\n0,0,1\n")
+    (tmp_path / "cells_nodes.csv").write_text("Step,Time,A\n0,0,1\n")
+    with pytest.raises(ModelError, match="population"):
+        read_result(tmp_path / "cells")

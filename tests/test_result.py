@@ -162,8 +162,9 @@ def test_a_run_without_outputs_has_one_state_and_no_nodes(model, tmp_path):
         assert each.nodes(errors=True).shape == (10, 0)
 
 
-def test_a_result_survives_pickling(model):
-    result = model.run(samples=500)
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_result_survives_pickling(model, exact):
+    result = model.run(samples=500, exact=exact)
     copy = pickle.loads(pickle.dumps(result))
     assert copy.states(errors=True).equals(result.states(errors=True))
     assert copy.stationary().equals(result.stationary())

@@ -17,6 +17,8 @@ from mabossgen.simulation.estimates import Distribution, Floats, Series
 
 _TOP_NODES = 10
 _MAX_DISTANCE_LINES = 10
+# Room is left for so many bars, lest a single one fill the axes.
+_MIN_BARS = 4
 _TOP_FINAL_NODES = 20
 
 
@@ -122,7 +124,7 @@ def fixed_points(record: Record, ax: Axes | None, top: int = TOP_PLOTTED) -> Axe
         return ax
     ranks = ["other" if name == OTHER else str(rank) for rank, name in enumerate(names, start=1)]
     bars = ax.bar(ranks, shares.mean, yerr=shares.error, color=colours(names), capsize=3)
-    ax.set(xlabel="Rank", ylabel="Probability")
+    ax.set(xlabel="Rank", ylabel="Probability", xlim=(-0.6, max(len(names), _MIN_BARS) - 0.4))
     labels, note = state_labels(names, left_out)
     labels = [
         label if name == OTHER else f"{rank}: {label}"

@@ -11,10 +11,14 @@ from mabossgen.results.names import JOINT, NOTHING, OTHER, active_nodes
 
 # Greys are kept for the state with no active node and for the sum of the rare ones.
 _RESERVED = {NOTHING: "#333333", OTHER: "#b5b5b5"}
-_PALETTE = (
-    *("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#bcbd22"),
-    *("#17becf", "#1b2a80", "#f2c500", "#00665e", "#a3005c", "#8fbcf0", "#84d98a", "#f5a38c"),
+# Pairs that look somewhat alike: a plot takes one of each before it takes a second.
+_PAIRS = (
+    *(("#1f77b4", "#8fbcf0"), ("#ff7f0e", "#f5a38c"), ("#2ca02c", "#84d98a")),
+    *(("#d62728", "#a3005c"), ("#9467bd", "#1b2a80"), ("#8c564b", "#e377c2")),
+    *(("#bcbd22", "#f2c500"), ("#17becf", "#00665e")),
 )
+_TWIN = dict(_PAIRS) | {second: first for first, second in _PAIRS}
+_PALETTE = tuple(_TWIN)
 _LINE_WIDTH = 44
 _MAX_LINES = 4
 # The lines that the labels of one legend share, and how many of them fit in the larger type.
@@ -38,7 +42,8 @@ def colours(names: Sequence[str]) -> list[str]:
         if key not in _assigned:
             start = zlib.crc32(JOINT.join(key).encode()) % len(_PALETTE)
             choices = _PALETTE[start:] + _PALETTE[:start]
-            _assigned[key] = colour = min(choices, key=lambda c: (here[c], anywhere[c]))
+            colour = min(choices, key=lambda c: (here[c], here[_TWIN[c]], anywhere[c]))
+            _assigned[key] = colour
             here[colour] += 1
     return [_RESERVED.get(name) or _assigned[keys[name]] for name in names]
 

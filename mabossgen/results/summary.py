@@ -83,4 +83,4 @@ def _nodes(series: Series, outputs: Sequence[str]) -> list[tuple[str, str]]:
 
 def _estimate(probability: float, error: float) -> str:
     # ASCII, because not every terminal or log can encode a plus-minus sign.
-    return f"{probability:.4f}" + ("" if math.isnan(error) else f" +/- {error:.4f}")
+    return f"{probability:.4f}" + (f" +/- {error:.4f}" if error > 0 else "")

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from mabossgen.errors import ModelError
 from mabossgen.results.folding import entries, fold, ranked_states
 from mabossgen.results.names import OTHER, distance_names, state_names, with_error_names
 from mabossgen.results.record import Clusters, Record, beside_errors, likeliest_first
+from mabossgen.simulation.distributions import distinct_states
 from mabossgen.simulation.estimates import Distribution, Floats, Series, state_order, unpack_states
 
 # Unless the caller says how many states to keep, a table stays within 256 MiB.
@@ -90,8 +92,11 @@ def final_nodes(record: Record) -> pd.DataFrame:
 def stationary(clusters: Clusters, nodes: Sequence[str]) -> pd.DataFrame:
     cluster = np.repeat(np.arange(len(clusters.share.mean)), np.diff(clusters.offsets))
     order = np.lexsort((-clusters.probability, cluster))
-    names = state_names(clusters.states[order], nodes)
-    index = pd.MultiIndex.from_arrays([cluster + 1, names], names=["Cluster", "State"])
+    states, state = distinct_states(clusters.states[order])
+    # From codes, since pandas would otherwise sort what can be millions of long names.
+    levels: list[Any] = [range(1, len(clusters.offsets)), state_names(states, nodes)]
+    codes: list[Any] = [cluster, state]
+    index = pd.MultiIndex(levels, codes, names=["Cluster", "State"], verify_integrity=False)
     columns = {
         **_probabilities(clusters.probability[order], clusters.error[order]),
         "ClusterProba": clusters.share.mean[cluster],

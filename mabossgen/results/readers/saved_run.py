@@ -14,6 +14,7 @@ from mabossgen.results.readers.rows import Row, read_lines, read_rows
 _Number = TypeVar("_Number", int, float)
 
 _REPORT = "_run.txt"
+_RATIOS = "_ratios.csv"
 _MAIN = ("_probtraj.csv", "_probtraj.json", "_finalprob.csv", "_finalprob.json", "_nodes.csv")
 _OTHERS = (
     *("_fp.csv", "_fp.json", "_observed_graph.csv", "_observed_durations.csv"),
@@ -36,6 +37,11 @@ class SavedRun:
             raise ModelError(
                 f"found no {self.prefix}_probtraj.csv, _finalprob.csv or _nodes.csv"
                 + _nearest_prefix(self._path(_REPORT))
+            )
+        if not self._facts and self._suffixes == ["_nodes.csv"] and _is_file(self._path(_RATIOS)):
+            raise ModelError(
+                f"{self.prefix} names the files of a population, not of a run;"
+                " draw one with `mabossgen population --plot`"
             )
         if named and named in self._suffixes:
             self._suffixes.insert(0, named)

@@ -1,5 +1,6 @@
 """_run.txt: what was run and when, laid out as MaBoSS does."""
 
+import math
 import time
 from collections.abc import Iterable, Iterator
 
@@ -37,11 +38,10 @@ def _timing(run: Run) -> dict[str, str]:
 
 def _facts(record: Record) -> dict[str, str]:
     estimates = record.estimates
-    facts = {
-        "Time Tick": format_number(record.time_tick),
-        "Max Time": format_number(record.max_time),
-        "Sample Count": str(estimates.samples),
-    }
+    times = {"Time Tick": record.time_tick, "Max Time": record.max_time}
+    # Files that were read without their report may not have said.
+    facts = {label: format_number(value) for label, value in times.items() if not math.isnan(value)}
+    facts["Sample Count"] = str(estimates.samples)
     if record.run:
         settings = record.run.settings
         held = (f"{node}={'ON' if on else 'OFF'}" for node, on in settings.mutations.items())
