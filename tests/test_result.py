@@ -10,7 +10,7 @@ import pytest
 from synthetic import random_states, result_of
 
 import mabossgen
-from mabossgen.results import tables
+from mabossgen.results import folding, tables
 from mabossgen.results.names import abridged
 from mabossgen.simulation.estimates import Deferred
 
@@ -109,7 +109,8 @@ def test_only_the_tables_of_states_pay_for_them(result):
     assert lazy.summary() == result.summary()
 
 
-def test_states_left_out_are_summed(crowd):
+def test_states_left_out_are_summed(crowd, monkeypatch):
+    monkeypatch.setattr(folding, "_RUNS_AT_ONCE", 100)
     full, few = crowd.states(), crowd.states(top=5)
     assert set(few.columns) == {*full.max().nlargest(5).index, "<other>"}
     np.testing.assert_allclose(few.sum(axis=1), 1)

@@ -1,5 +1,6 @@
 """The likeliest states over time as dense arrays, with the rare ones summed."""
 
+from collections.abc import Iterator
 from numbers import Integral, Real
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from mabossgen.simulation.estimates import Floats, Series, StateRuns
 # Unless told otherwise, a plot shows so many states, of those that reach this probability.
 TOP_PLOTTED = 8
 MIN_PLOTTED = 0.01
+
+_RUNS_AT_ONCE = 2**20
 
 
 class Folded(NamedTuple):
@@ -35,7 +38,8 @@ def ranked_states(runs: StateRuns, top: int | None, min_probability: float) -> N
     """The `top` states that reach a probability in some window, from the highest peak down."""
     check_selection(top, min_probability)
     peaks = np.zeros(len(runs.states))
-    np.maximum.at(peaks, runs.state, runs.probability)
+    for part in _parts(runs):
+        np.maximum.at(peaks, part.state, part.probability)
     return np.argsort(-peaks, kind="stable")[: np.count_nonzero(peaks >= min_probability)][:top]
 
 
@@ -48,13 +52,15 @@ def fold(record: Record, kept: NDArray[np.intp]) -> Folded:
 
     column_of = np.full(len(runs.states), -1, np.int32)
     column_of[kept] = np.arange(len(kept))
-    column = column_of[runs.state]
-    run, window = entries(runs, np.flatnonzero(column >= 0))
-    mean[window, column[run]] = runs.probability[run]
-    error[window, column[run]] = runs.error[run]
+    for part in _parts(runs):
+        column = column_of[part.state]
+        run, window = entries(part, np.flatnonzero(column >= 0))
+        mean[window, column[run]] = part.probability[run]
+        error[window, column[run]] = part.error[run]
+        if left_out:
+            mean[:, -1] += _window_sums(part, np.where(column < 0, part.probability, 0), windows)
     if left_out:
         names.append(OTHER)
-        mean[:, -1] = window_sums(runs, np.where(column < 0, runs.probability, 0), windows)
         error[:, -1] = np.nan
     return Folded(names, Series(mean, error), left_out)
 
@@ -67,8 +73,16 @@ def entries(runs: StateRuns, chosen: NDArray[np.intp]) -> tuple[NDArray[np.intp]
     return np.repeat(chosen, lengths), np.arange(lengths.sum()) + np.repeat(first - before, lengths)
 
 
-def window_sums(runs: StateRuns, values: Floats, windows: int) -> Floats:
+def _window_sums(runs: StateRuns, values: Floats, windows: int) -> Floats:
     """For each window, the sum of a value, not negative, over the runs that cover it."""
     changes = np.bincount(runs.first, values, windows + 1)
     changes -= np.bincount(runs.stop, values, windows + 1)
     return np.maximum(np.cumsum(changes[:windows], dtype=np.float64), 0)
+
+
+def _parts(runs: StateRuns) -> Iterator[StateRuns]:
+    """The runs in slices, so that no temporary array is as large as they are."""
+    states, state, first, stop, probability, error = runs
+    for start in range(0, len(state), _RUNS_AT_ONCE):
+        at = slice(start, start + _RUNS_AT_ONCE)
+        yield StateRuns(states, state[at], first[at], stop[at], probability[at], error[at])
