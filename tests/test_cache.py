@@ -125,6 +125,13 @@ def test_a_read_only_or_full_cache_still_serves(folder, monkeypatch, caplog, cod
     assert caplog.text.count(os.strerror(code)) == 1
 
 
+def test_a_file_in_place_of_the_cache_is_left_alone(folder, caplog):
+    folder.write_text("mine")
+    assert fetch().path.read_bytes() == b"library"
+    assert folder.read_text() == "mine"
+    assert "it is not a folder" in caplog.text
+
+
 def test_the_files_unused_for_longest_make_room(folder, monkeypatch):
     monkeypatch.setenv("MABOSSGEN_CACHE_SIZE", "1")
     third = bytes(2**20 // 3)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import sys
 import time
@@ -10,7 +11,7 @@ from types import SimpleNamespace
 
 import pytest
 from command_line import mabossgen as command
-from processes import PATIENCE, started, tables, wait_until
+from processes import MABOSSGEN, PATIENCE, finish, started, tables, wait_until
 
 import mabossgen
 from mabossgen.errors import SimulationError
@@ -52,6 +53,20 @@ def dask_worker(address, cache, target):
     )
 
 
+def assert_interrupting_frees_the_workers(cluster, path):
+    def busy_workers():
+        return sum(cluster.client.run(lambda dask_worker: len(dask_worker.active_keys)).values())
+
+    # Damage is never repaired, so p53 oscillates for ever.
+    endless = ("-v", "$repair=0", "--max-time", "1e15", "--time-tick", "1e14")
+    wait_until(lambda: busy_workers() == 0)
+    with started(*MABOSSGEN, "run", path, *endless, "--scheduler", cluster.address) as run:
+        wait_until(lambda: busy_workers() > 0)
+        run.send_signal(signal.SIGINT)
+        assert finish(run).stderr.splitlines()[1:] == ["mabossgen: interrupted"]
+    wait_until(lambda: busy_workers() == 0)
+
+
 def test_a_cluster_gives_a_local_runs_bytes_even_when_a_worker_is_killed(examples, tmp_path):
     path = examples / "p53_mdm2.bnd"
     model = mabossgen.load(path, path.with_suffix(".cfg")).with_settings(
@@ -77,6 +92,8 @@ def test_a_cluster_gives_a_local_runs_bytes_even_when_a_worker_is_killed(example
         broken = model.with_parameters({"repair": -1})
         with pytest.raises(SimulationError, match="Dam"):
             broken.run(executor=cluster.client)
+
+        assert_interrupting_frees_the_workers(cluster, path)
 
         killed_at = []
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 
 import psutil
 import pytest
@@ -65,6 +66,24 @@ def test_ctrl_c_leaves_no_worker(toy, moment):
             workers = descendants(run)
         os.killpg(run.pid, signal.SIGINT)
         assert_ended_quietly(run, workers)
+
+
+THREADED_RUN = """
+import concurrent.futures, sys
+import mabossgen
+
+model = mabossgen.load(*sys.argv[1:]).with_parameters({"escape": 0})
+with concurrent.futures.ThreadPoolExecutor(2) as executor:
+    model.run(max_time=1e15, time_tick=1e14, executor=executor)
+"""
+
+
+@needs_memory_maps
+def test_ctrl_c_frees_an_executors_threads(toy):
+    with started(sys.executable, "-c", THREADED_RUN, toy, toy.with_suffix(".cfg")) as run:
+        wait_until(lambda: is_simulating(psutil.Process(run.pid)))
+        run.send_signal(signal.SIGINT)
+        assert finish(run).returncode == -signal.SIGINT
 
 
 def test_ctrl_c_stops_the_compiler_and_its_children(examples, tmp_path):

@@ -101,7 +101,10 @@ class Shelf(NamedTuple):
             path.unlink(missing_ok=True)
 
     def _prepare(self) -> None:
-        self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        try:
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except FileExistsError:
+            raise NotADirectoryError("it is not a folder") from None
         _require_private(self.folder)
 
     def _shrink_to(self, room: int) -> None:
