@@ -1,15 +1,15 @@
 """A study keeps its finished rows, and goes on only from its own."""
 
-import signal
 import subprocess
-import time
+import sys
 
 import pandas as pd
 import pytest
-from command_line import SCRIPTS
 from command_line import mabossgen as command
 
 import mabossgen
+from mabossgen.cli.main import dispatch
+from mabossgen.studies.batches import simulate_rows
 
 
 @pytest.fixture(scope="module")
@@ -103,20 +103,36 @@ def test_a_bad_rate_names_its_row_and_keeps_those_before(toy, output, rates):
     assert len(pd.read_csv(output)) == good if good else not any(output.parent.iterdir())
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_command_resumes_to_the_same_bytes(examples, output, stop):
-    words = ["screen", examples / "cell_cycle.bnd", "--order", "2", "--samples", "2000", "-o"]
-    with subprocess.Popen([SCRIPTS / "mabossgen", *words, output, "-j", "2"]) as process:
-        while not output.exists() or output.read_text().count("\n") < 3:
-            assert process.poll() is None
-            time.sleep(0.005)
-        process.send_signal(signal.SIGSTOP)
-        rival = command(*words, output)
-        process.send_signal(stop)
-        process.send_signal(signal.SIGCONT)
-    assert "another study is writing" in rival.err
-    assert 2 <= len(pd.read_csv(output)) < 201
+STALLING = """
+import sys, mabossgen
+def stall(done, total):
+    if done == 5:
+        input("stalled\\n")
+model = mabossgen.load(sys.argv[1])
+mabossgen.screen(model, samples=100, workers=2, output=sys.argv[2], progress=stall)
+"""
 
-    assert "Resuming" in command(*words, output, "-j", "1").err
+
+def test_a_killed_study_is_resumed_by_the_command_and_a_living_one_is_not(examples, output):
+    words = ["screen", examples / "toy.bnd", "--samples", 100, "-j", 1, "-o"]
+    script = [sys.executable, "-c", STALLING, examples / "toy.bnd", output]
+    with subprocess.Popen(script, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        assert process.stdout.readline() == b"stalled\n"
+        rival = command(*words, output)
+        process.kill()
+    assert "another study is writing" in rival.err
+    assert "5 of 7 rows are done" in command(*words, output).err
     command(*words, output.with_name("whole.csv"))
     assert output.read_bytes() == output.with_name("whole.csv").read_bytes()
+
+
+def test_an_interrupted_command_says_where_its_rows_are(examples, output, monkeypatch, capsys):
+    def interrupted(model, variants, executor):
+        yield from simulate_rows(model, variants[:2], executor)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("mabossgen.studies.conduct.simulate_rows", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        dispatch(["screen", str(examples / "toy.bnd"), "--samples", "100", "-o", str(output)])
+    assert f"The finished rows are in {output}" in capsys.readouterr().err
+    assert list(pd.read_csv(output).mutant) == ["WT", "C=ON"]

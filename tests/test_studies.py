@@ -85,7 +85,7 @@ def test_any_workers_write_the_same_bytes(toy, tmp_path):
     with ThreadPoolExecutor(3) as threads:
         ways = [{"workers": 1}, {"workers": 2}, {"executor": threads}]
         for at, way in enumerate(ways):
-            table = mabossgen.screen(toy, order=2, samples=11_000, output=tmp_path / str(at), **way)
+            table = mabossgen.screen(toy, order=2, output=tmp_path / str(at), **way)
     assert len({(tmp_path / str(at)).read_bytes() for at in range(3)}) == 1
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "0"), table)
 

@@ -40,7 +40,7 @@ def test_encodings_and_line_ends(read, encoding, end):
         'id,$k,A,B.istate\nZoë,"0,5",1.0,"0,07"\n"a,\nb","1,250.00",NA,NA\n',
         'Cohort 3, spring\n\n , id , $k , A , B.istate\n,Zoë , 0.5, ON, 0.07\n, "a, b", 1250, ,\n',
         '"","$k","A","B.istate"\n"Zoë",0.5,"ON",0.07\n"a, b",1250,"",NA\n',
-        '$k,A,ID,B.istate\n0.5,ON,Zoë,0.07\n1250,,"a, b",\n',
+        '$k,A,patient,B.istate\n0.5,ON,Zoë,0.07\n1250,,"a, b",\n',
     ],
 )
 def test_separators_marks_and_layouts(read, text):
@@ -66,6 +66,14 @@ def test_what_settles_a_number(read, text, decimal, value):
 
 def test_rows_without_ids_are_numbered(read):
     assert [row.label for row in read("A,$k\nOFF,\n,2")] == ["1", "2"]
+    assert [row.label for row in read("patient,$k\n,1\n,2")] == ["1", "2"]
+
+
+def test_ids_in_another_code_page_bring_a_warning(read, caplog):
+    read("id,$k\nÉléonore,1", "cp1252")
+    assert not caplog.text
+    read("id,$k\nФилипп,1", "cp1251")
+    assert "save the table as UTF-8" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 """What `screen` and `sweep` share: their results' flags, and carrying the study out."""
 
 import argparse
+import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -55,7 +57,8 @@ def carry_out(model: Model, study: Study, arguments: argparse.Namespace) -> None
 
     if plot is not None:
         plot_effects(findings, plot)
-    print(summarise(findings), flush=True)
+    rows_on_stdout = output and os.path.realpath(output) == os.path.realpath("/dev/stdout")
+    print(summarise(findings), file=sys.stderr if rows_on_stdout else sys.stdout, flush=True)
     if written:
         note(f"Wrote {', '.join(map(str, written))}")
 

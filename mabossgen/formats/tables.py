@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
@@ -18,6 +19,8 @@ _SEPARATORS = {"\t": ".", ",": ".", ";": ",", "|": "."}
 _MOST_TITLE_LINES = 20
 # 1,250 is 1.25 to some, and 1250 to others.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}%?")
+# What Cyrillic, Greek or Asian code pages look like when they are read as Windows-1252.
+_GARBLED = re.compile("[\x80-\xff\u0152-\u0153\u0160-\u0161\u017d-\u017e\u0192\u2013-\u2122]{4,}")
 _FORMULA_START = "=+-@"
 
 
@@ -41,6 +44,10 @@ class Table(NamedTuple):
 def read_table(path: PathLike, is_column: Callable[[str], bool]) -> Table:
     """The header is the first line that names a known column. A title may stand above it."""
     text = read_text(path)
+    if garbled := _GARBLED.search(text):
+        logging.getLogger("mabossgen").warning(
+            f"warning: {path} holds {garbled[0]!r}; if that is garbled, save the table as UTF-8"
+        )
     try:
         separator, header_line = _find_header(text, is_column)
         rows = [row for row in _rows(text, separator, str(path)) if row.line >= header_line]
@@ -56,7 +63,8 @@ def read_table(path: PathLike, is_column: Callable[[str], bool]) -> Table:
 
 
 def one_line(text: str) -> str:
-    return " ".join(text.split())
+    """Each run of spaces and control characters becomes one space."""
+    return re.sub(r"[\s\0-\x1f\x7f]+", " ", text).strip()
 
 
 def text_field(text: str) -> str:

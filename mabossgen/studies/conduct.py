@@ -17,8 +17,8 @@ from mabossgen.studies.identity import SEED, identity_of
 from mabossgen.studies.journal import Journal, open_journal
 from mabossgen.studies.study import Findings, Options, Study, Variant
 
-# Fewer trajectories than this are done before workers would have started.
-_SMALL_STUDY = 200_000
+# Fewer trajectories than this are usually done before workers would have started.
+_SMALL_STUDY = 50_000
 
 
 def conduct(model: Model, study: Study, **options: Unpack[Options]) -> Findings:
@@ -75,8 +75,10 @@ def _executor(
 ) -> AbstractContextManager[AnyExecutor | None]:
     if (executor := options.get("executor")) is not None:
         return nullcontext(executor)
-    count = min(worker_count(options.get("workers"), model.settings), len(variants))
-    if count <= 1 or len(variants) * model.settings.sample_count < _SMALL_STUDY:
+    workers = options.get("workers")
+    count = min(worker_count(workers, model.settings), len(variants))
+    is_small = len(variants) * model.settings.sample_count < _SMALL_STUDY
+    if count <= 1 or (is_small and workers is None):
         return nullcontext()
     model.program.build()
     return local_workers(count)

@@ -17,7 +17,7 @@ _SIGNIFICANT_ERRORS = 4
 _MOST_OUTPUTS = 6
 _PRINTED_ROWS = 5
 _DRAWN_ROWS = 14
-_NO_EFFECT = "No effect stands out from the sampling error."
+_NO_EFFECT = "No effect stands out from the sampling error; more --samples may show smaller ones."
 _RISE, _FALL = "#c0504d", "#4472a8"
 
 
@@ -69,7 +69,7 @@ def summarise(findings: Findings) -> str:
     ]
     width = max((len(each.label) for response in responses for each in response.effects), default=0)
     for response in responses:
-        lines += ["", f"Strongest effects on {_heading(findings, response)}"]
+        lines += ["", f"Strongest effects on {response.output} {_basis(findings, response)}"]
         lines += [
             f"  {label:<{width}}  {probability:.4f}  {change:+.4f} +/- {error:.4f}"
             for label, probability, change, error in response.effects
@@ -82,34 +82,42 @@ def plot_effects(findings: Findings, path: PathLike) -> None:
     across = 2 if len(responses) > 1 else 1
     down = max(1, -(-len(responses) // across))
     bars = max((len(response.effects) for response in responses), default=0)
-    with figure_file(path, (6.5 * across, (1.3 + 0.22 * bars) * down)) as figure:
+    labels = [_shortened(each.label) for response in responses for each in response.effects]
+    inches = 5 + 0.075 * max(map(len, labels), default=0), 1.3 + 0.22 * bars
+    with figure_file(path, (inches[0] * across, inches[1] * down)) as figure:
         if not responses:
-            figure.text(0.5, 0.5, _NO_EFFECT, ha="center", va="center")
+            figure.text(0.5, 0.5, _NO_EFFECT, ha="center", va="center", wrap=True)
         for number, response in enumerate(responses, start=1):
             ax = figure.add_subplot(down, across, number)
             _draw(ax, response, bars)
-            ax.set_title(_heading(findings, response), fontsize="medium", wrap=True)
+            title = f"{_shortened(response.output)} {_basis(findings, response)}"
+            ax.set_title(title, fontsize="medium", loc="right")
             ax.set_xlabel(f"Probability at time {findings.settings.max_time:g}")
 
 
 def _draw(ax: "Axes", response: Response, bars: int) -> None:
     """Bars from the reference to each row's probability."""
-    from mabossgen.results.style import node_label
-
     labels, _, changes, errors = zip(*response.effects, strict=True)
     places = range(len(labels))
     colours = [_RISE if change > 0 else _FALL for change in changes]
     ax.use_sticky_edges = False
     ax.barh(places, changes, left=response.reference, xerr=errors, color=colours)
     ax.axvline(response.reference, color="black", linewidth=0.8)
-    ax.set_yticks(places, [*map(node_label, labels)], fontsize="small", parse_math=False)
+    ax.set_yticks(places, [*map(_shortened, labels)], fontsize="small", parse_math=False)
     ax.set_ylim(bars - 0.4, -0.6)
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def _heading(findings: Findings, response: Response) -> str:
+def _shortened(label: str) -> str:
+    """Both halves of a pair stay recognisable."""
+    from mabossgen.results.style import node_label
+
+    return ";".join(map(node_label, label.split(";", 1)))
+
+
+def _basis(findings: Findings, response: Response) -> str:
     basis = f"in {WILD_TYPE}" if findings.study.starts_with_wild_type else "on average"
-    return f"{response.output} ({response.reference:.4f} {basis})"
+    return f"({response.reference:.4f} {basis})"
 
 
 def _largest(strengths: Floats, count: int) -> list[int]:

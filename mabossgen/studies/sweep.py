@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ID = "id"
-_EXPECTED = "after the ids, columns are the model's $variables, nodes and NODE.istate"
+_EXPECTED = "beside one of ids, columns are the model's $variables, nodes and NODE.istate"
+_STATE_WORDS = {"ON", "OFF", "TRUE", "FALSE"}
 _BLANKS = ("", "NA")  # R writes the second
 
 
@@ -102,15 +103,19 @@ def _read_header(table: Table, known: dict[str, _Column]) -> tuple[int | None, d
 
 
 def _holds_ids(title: str, cells: set[str], known: dict[str, _Column], is_first: bool) -> bool:
-    """A first column may have any title, but a mistyped setting must not pass for the ids."""
+    """Ids may have any title, but a mistyped setting must not pass for them."""
     folded = title.lower()
-    looks_like_a_setting = (
-        folded.startswith("$")
-        or "istate" in folded
-        or folded in {name.lower().removeprefix("$") for name in known}
-        or (cells <= {"ON", "OFF", WILD_TYPE} and cells != {WILD_TYPE})
-    )
-    return folded == _ID or (is_first and not looks_like_a_setting)
+    if folded == _ID:
+        return True
+    if folded.startswith("$") or "istate" in folded:
+        return False
+    if folded in {name.lower().removeprefix("$") for name in known}:
+        return False
+    if cells & _STATE_WORDS and cells <= _STATE_WORDS | {WILD_TYPE}:
+        return False
+    if not cells:
+        return is_first and bool(title)
+    return is_first or all(cell[0].isalpha() for cell in cells)
 
 
 def _enter(condition: Condition, column: _Column, text: str, numbers: Numbers) -> None:
@@ -130,8 +135,7 @@ def _enter(condition: Condition, column: _Column, text: str, numbers: Numbers) -
 
 
 def _value(text: str, numbers: Numbers) -> float:
-    is_word = text.upper() in ("ON", "OFF", "TRUE", "FALSE")
-    return float(as_state(text, "a value")) if is_word else numbers.read(text)
+    return float(as_state(text, "a value")) if text.upper() in _STATE_WORDS else numbers.read(text)
 
 
 def _from_frame(frame: "pd.DataFrame") -> Table:

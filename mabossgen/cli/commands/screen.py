@@ -9,7 +9,7 @@ examples:
 
 import argparse
 
-from mabossgen.cli import options
+from mabossgen.cli import options, values
 from mabossgen.cli.study import add_study_options, carry_out
 from mabossgen.studies.screen import screen_study
 
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the mutants")
     group.add_argument(
         "--nodes",
-        type=options.names,
+        type=values.names,
         action="extend",
         metavar="A,B,...",
         help="the nodes to mutate (default: all)",

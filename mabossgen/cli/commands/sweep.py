@@ -11,7 +11,7 @@ examples:
 
 import argparse
 
-from mabossgen.cli import options
+from mabossgen.cli import options, values
 from mabossgen.cli.study import add_study_options, carry_out
 from mabossgen.errors import ModelError
 from mabossgen.formats.tables import DECIMAL_MARKS
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--table", metavar="FILE", help="a row per patient or condition")
     source.add_argument(
         "--scale",
-        type=options.number,
+        type=values.number,
         metavar="FACTOR",
         help="multiply and divide each variable by this in turn",
     )
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--variables",
-        type=options.names,
+        type=values.names,
         action="extend",
         metavar="K,J,...",
         help="the variables to scale (default: all)",
