@@ -108,6 +108,14 @@ def test_long_and_deep_rules_stay_within_the_limits_of_c99(tmp_path):
     assert np.cumsum([(letter == "(") - (letter == ")") for letter in code]).max() < 60
 
 
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+def test_a_huge_rule_is_spared_the_optimiser(compiler, tmp_path):
+    terms = " ^ ".join(Random(2).choices(["First_input", "!Other_input"], k=3000))
+    bnd = f"node First_input {{}} node Other_input {{}} Huge : {terms}"
+    assert_rates_are_right(Cells(tmp_path, from_text(bnd), compiler))
+    assert "UNOPTIMISED RULE(Huge)" in (tmp_path / "m.c").read_text()
+
+
 def test_more_nodes_than_one_enum_may_hold(tmp_path):
     count = 1100
     bnd = "N0 : 1\n" + "".join(f"N{index} : N{index - 1}\n" for index in range(1, count))

@@ -24,12 +24,18 @@ from mabossgen.model.expressions import (
 )
 from mabossgen.model.network import Network, Node
 
+_HUGE_LINES = 500
+
 
 @dataclass(frozen=True)
 class Rule:
     comment: list[str]
     body: list[str]
     slots: tuple[str, str]  # of its rate while it is off, and while it is on
+
+    @property
+    def is_huge(self) -> bool:
+        return len(self.body) > _HUGE_LINES
 
 
 class _Gate(NamedTuple):
