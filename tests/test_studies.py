@@ -81,12 +81,15 @@ def test_an_instant_rate_stays_finite_when_scaled(toy):
     assert table.C.max() - table.C.min() < 0.05
 
 
-def test_any_workers_write_the_same_bytes(toy, tmp_path):
+def test_any_workers_write_the_same_bytes(toy, tmp_path, monkeypatch):
+    # Left to itself, a study then moves to workers after its first row.
+    monkeypatch.setattr("mabossgen.studies.batches._TRIAL_SECONDS", 0)
+    monkeypatch.setattr("mabossgen.studies.batches._SECONDS_WORTH_WORKERS", 0)
     with ThreadPoolExecutor(3) as threads:
-        ways = [{"workers": 1}, {"workers": 2}, {"executor": threads}]
+        ways = [{"workers": 1}, {"workers": 2}, {}, {"executor": threads}]
         for at, way in enumerate(ways):
             table = mabossgen.screen(toy, order=2, output=tmp_path / str(at), **way)
-    assert len({(tmp_path / str(at)).read_bytes() for at in range(3)}) == 1
+    assert len({(tmp_path / str(at)).read_bytes() for at in range(len(ways))}) == 1
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "0"), table)
 
 

@@ -1,7 +1,7 @@
 """Simulating a study's rows in batches, on any workers, and giving them back in order."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,15 @@ from mabossgen.errors import ModelError, SimulationError
 from mabossgen.simulation.dispatch import AnyExecutor, capacity, run_tasks
 from mabossgen.simulation.estimates import Floats
 from mabossgen.simulation.simulate import simulate
+from mabossgen.simulation.workers import local_workers, worker_count
 from mabossgen.studies.study import Variant
 
 # Long enough to hide the cost of sending the model, short enough that an interruption loses little.
-_BATCH_SECONDS = 0.25
+_BATCH_SECONDS = 0.5
+_TRIAL_SECONDS = 0.1
+_SECONDS_WORTH_WORKERS = 1.0
+# So many trajectories are worth workers without a trial.
+_LARGE_STUDY = 5_000_000
 
 
 class _Batch(NamedTuple):
@@ -30,9 +35,33 @@ class _Done(NamedTuple):
 
 
 def simulate_rows(
+    model: Model, variants: Sequence[Variant], executor: AnyExecutor | None, workers: int | None
+) -> Generator[Floats, None, None]:
+    """Each variant's row of values. A row depends on its variant alone, not on who computes it."""
+    count = min(worker_count(workers, model.settings), len(variants))
+    if executor is not None or count <= 1:
+        yield from _in_order(model, variants, executor)
+        return
+    model.program.build()
+    done = 0
+    if workers is None and len(variants) * model.settings.sample_count < _LARGE_STUDY:
+        # Start in this process, and stay unless the rest looks long.
+        start = time.perf_counter()
+        for done, row in enumerate(_in_order(model, variants, None), start=1):
+            yield row
+            seconds = time.perf_counter() - start
+            projected = seconds / done * (len(variants) - done)
+            if seconds > _TRIAL_SECONDS and projected > _SECONDS_WORTH_WORKERS:
+                break
+    if done < len(variants):
+        with local_workers(count) as pool:
+            yield from _in_order(model, variants[done:], pool)
+
+
+def _in_order(
     model: Model, variants: Sequence[Variant], executor: AnyExecutor | None
 ) -> Iterator[Floats]:
-    """Each variant's row of values. A row depends on its variant alone, not on its batch."""
+    """Batches grow to the size that their measured speed allows, and shrink towards the end."""
     size, sent = 1, 0
 
     def batches() -> Iterator[_Batch]:
@@ -48,7 +77,7 @@ def simulate_rows(
     for batch, done in run_tasks(executor, _simulate_batch, batches()):
         if executor is not None:
             fitting = int(len(done.rows) * _BATCH_SECONDS / max(done.seconds, 1e-6))
-            size = max(1, min(fitting, 2 * size))
+            size = max(1, min(fitting, 4 * size))
         waiting[batch.start] = done
         while given in waiting:
             rows, _, fault = waiting.pop(given)

@@ -1,7 +1,6 @@
 """Carrying a study out: its seed, its workers, and the rows that an earlier run left."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import ExitStack, closing
 from typing import Unpack
 
 import numpy as np
@@ -9,16 +8,11 @@ import numpy as np
 from mabossgen.api.arguments import as_path
 from mabossgen.api.model import Model
 from mabossgen.errors import ModelError, suggestion
-from mabossgen.simulation.dispatch import AnyExecutor
 from mabossgen.simulation.job import with_settled_seed
-from mabossgen.simulation.workers import local_workers, worker_count
 from mabossgen.studies.batches import simulate_rows
 from mabossgen.studies.identity import SEED, identity_of
 from mabossgen.studies.journal import Journal, open_journal
-from mabossgen.studies.study import Findings, Options, Study, Variant
-
-# Fewer trajectories than this are usually done before workers would have started.
-_SMALL_STUDY = 50_000
+from mabossgen.studies.study import Findings, Options, Study
 
 
 def conduct(model: Model, study: Study, **options: Unpack[Options]) -> Findings:
@@ -47,8 +41,9 @@ def conduct(model: Model, study: Study, **options: Unpack[Options]) -> Findings:
                 resumed += 1
 
         report(resumed, len(variants))
-        executor = stack.enter_context(_executor(model, variants[resumed:], options))
-        for at, row in enumerate(simulate_rows(model, variants[resumed:], executor), resumed):
+        left, executor = variants[resumed:], options.get("executor")
+        rows = simulate_rows(model, left, executor, options.get("workers"))
+        for at, row in enumerate(stack.enter_context(closing(rows)), resumed):
             values[at] = row
             if journal:
                 journal.append(variants[at].label, row.tolist())
@@ -68,17 +63,3 @@ def _with_one_seed(model: Model, journal: Journal | None) -> Model:
     if not isinstance(seed, int):
         seed = with_settled_seed(model.settings).seed_pseudorandom
     return model.with_settings(seed=seed)
-
-
-def _executor(
-    model: Model, variants: Sequence[Variant], options: Options
-) -> AbstractContextManager[AnyExecutor | None]:
-    if (executor := options.get("executor")) is not None:
-        return nullcontext(executor)
-    workers = options.get("workers")
-    count = min(worker_count(workers, model.settings), len(variants))
-    is_small = len(variants) * model.settings.sample_count < _SMALL_STUDY
-    if count <= 1 or (is_small and workers is None):
-        return nullcontext()
-    model.program.build()
-    return local_workers(count)
