@@ -27,7 +27,7 @@ Cell *row_of(Memory *memory, Histogram *histogram, uint32_t category) {
     return row_in_use(histogram, *use);
 }
 
-void log_change(Memory *memory, Histogram *histogram, Change change) {
+static void log_change(Memory *memory, Histogram *histogram, Change change) {
     if (histogram->changes.count >= UINT32_MAX) {
         memory->status = MBG_NO_MEMORY;
         return;
@@ -37,6 +37,26 @@ void log_change(Memory *memory, Histogram *histogram, Change change) {
         *logged = change;
         if (++((uint32_t *)histogram->uses.items)[change.category] >= histogram->row_length) {
             row_of(memory, histogram, change.category);
+        }
+    }
+}
+
+/* The rows of a few dozen states outgrow the nearer caches, so cells are asked for well ahead. */
+void add_changes(Memory *memory, Histogram *histogram, const Change *changes, size_t count) {
+    const uint32_t *uses = histogram->uses.items;
+    Histogram known = *histogram;
+    for (const Change *change = changes; change < changes + count; change++) {
+        if (uses[change->category] & HAS_ROW) {
+            __builtin_prefetch(&row_in_use(&known, uses[change->category])[change->window], 1);
+        }
+    }
+    for (const Change *change = changes; change < changes + count; change++) {
+        uint32_t use = uses[change->category];
+        if (__builtin_expect(use >= HAS_ROW, 1)) {
+            change_share(&row_in_use(&known, use)[change->window], change->before, change->after);
+        } else {
+            log_change(memory, histogram, *change);
+            known.rows.items = histogram->rows.items;
         }
     }
 }
@@ -151,18 +171,20 @@ static void sweep_category(Sweep *sweep, uint32_t category) {
     sweep->row[windows] = (Cell){0};
 }
 
-static bool has_sums(const Sweep *sweep, uint32_t category) {
-    const uint32_t *uses = sweep->histogram->uses.items;
-    return sweep->latest_change[category] || uses[category] & HAS_ROW;
-}
-
 static void sweep_by_key(Memory *scratch, Sweep *sweep, const KeyTable *keys) {
+    const Histogram *histogram = sweep->histogram;
     uint32_t *order, count = 0;
-    if (!ALLOCATE(scratch, order, sweep->histogram->uses.count)) {
+    if (!ALLOCATE(scratch, order, histogram->uses.count)) {
         return;
     }
-    for (uint32_t category = 0; category < sweep->histogram->uses.count; category++) {
-        if (has_sums(sweep, category)) {
+    /* First, for each category, the logged visits that last until `from` or longer. */
+    for (size_t i = 0; i < histogram->changes.count; i++) {
+        const Change *change = (const Change *)histogram->changes.items + i;
+        bool enters = change->after > change->before;
+        order[change->category] += enters - (!enters & (change->window < sweep->from));
+    }
+    for (uint32_t category = 0; category < histogram->uses.count; category++) {
+        if (order[category] || ((const uint32_t *)histogram->uses.items)[category] & HAS_ROW) {
             order[count++] = category;
         }
     }

@@ -13,13 +13,12 @@ static size_t hash_of(const uint64_t *key, size_t words) {
     return (size_t)(hash * UINT64_C(0xbf58476d1ce4e5b9) >> 32);
 }
 
-static int compare_keys(const uint64_t *a, const uint64_t *b, size_t words) {
-    while (words--) {
-        if (a[words] != b[words]) {
-            return a[words] < b[words] ? -1 : 1;
-        }
+static bool are_equal(const uint64_t *a, const uint64_t *b, size_t words) {
+    uint64_t difference = 0;
+    for (size_t w = 0; w < words; w++) {
+        difference |= a[w] ^ b[w];
     }
-    return 0;
+    return !difference;
 }
 
 static bool spread_out(Memory *memory, KeyTable *table) {
@@ -69,7 +68,7 @@ uint32_t number_of(Memory *memory, KeyTable *table, const uint64_t *key) {
         if (!*slot) {
             return add_entry(memory, table, key, slot);
         }
-        if (!compare_keys(key, key_at(table, *slot - 1), table->key_words)) {
+        if (are_equal(key, key_at(table, *slot - 1), table->key_words)) {
             return *slot - 1;
         }
     }
@@ -84,27 +83,46 @@ void add_to_sums(Memory *memory, KeyTable *table, const uint64_t *key, const uin
     }
 }
 
-/* A merge sort, because qsort's comparison cannot be given the table. */
-static void sort_numbers(const KeyTable *table, uint32_t *numbers, uint32_t *spare, size_t count) {
-    if (count < 2) {
-        return;
+typedef struct {
+    uint64_t word;
+    uint32_t number;
+} Sorted;
+
+/* One pass of a radix sort: stable, by the byte at `shift`. */
+static void sort_by_byte(const Sorted *from, Sorted *to, size_t count, int shift) {
+    size_t places[UINT8_MAX + 2] = {0};
+    for (size_t i = 0; i < count; i++) {
+        places[(uint8_t)(from[i].word >> shift) + 1]++;
     }
-    size_t half = count / 2;
-    sort_numbers(table, numbers, spare, half);
-    sort_numbers(table, numbers + half, spare, count - half);
-    memcpy(spare, numbers, half * sizeof *numbers);
-    for (size_t left = 0, right = half, next = 0; left < half; next++) {
-        bool right_first =
-            right < count && compare_keys(key_at(table, numbers[right]), key_at(table, spare[left]),
-                                          table->key_words) < 0;
-        numbers[next] = right_first ? numbers[right++] : spare[left++];
+    for (int byte = 0; byte < UINT8_MAX; byte++) {
+        places[byte + 1] += places[byte];
+    }
+    for (size_t i = 0; i < count; i++) {
+        to[places[(uint8_t)(from[i].word >> shift)]++] = from[i];
     }
 }
 
 void sort_by_key(Memory *scratch, const KeyTable *table, uint32_t *numbers, size_t count) {
-    uint32_t *spare;
-    if (ALLOCATE(scratch, spare, count / 2)) {
-        sort_numbers(table, numbers, spare, count);
+    Sorted *items, *spare;
+    ALLOCATE(scratch, items, count);
+    ALLOCATE(scratch, spare, count);
+    for (size_t w = 0; w < table->key_words && !scratch->status; w++) {
+        uint64_t varying = 0;
+        for (size_t i = 0; i < count; i++) {
+            items[i] = (Sorted){key_at(table, numbers[i])[w], numbers[i]};
+            varying |= items[i].word ^ items[0].word;
+        }
+        for (int shift = 0; shift < 64; shift += 8) {
+            if ((uint8_t)(varying >> shift)) {
+                Sorted *sorted = spare;
+                sort_by_byte(items, sorted, count, shift);
+                spare = items;
+                items = sorted;
+            }
+        }
+        for (size_t i = 0; i < count; i++) {
+            numbers[i] = items[i].number;
+        }
     }
 }
 

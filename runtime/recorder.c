@@ -6,7 +6,7 @@ static void prepare_distances(Memory *memory, Recorder *recorder) {
     const uint8_t *roles = recorder->setup->roles;
     Watch *references = &recorder->references;
     create_watch(memory, references, roles, MBG_REFERENCE_OFF | MBG_REFERENCE_ON);
-    recorder->distance_visitors = create_visitors(memory);
+    ALLOCATE(memory, recorder->distance_visitors, 1);
     ALLOCATE(memory, recorder->reference_state, references->words);
     for (uint32_t i = 0; i < references->count && !memory->status; i++) {
         if (roles[references->nodes[i]] & MBG_REFERENCE_ON) {
@@ -28,7 +28,7 @@ void create_recorder(Memory *memory, Recorder *recorder, Tally *tally, const mbg
         }
     }
     if (setup->record & MBG_RECORD_STATES) {
-        recorder->state_visitors = create_visitors(memory);
+        ALLOCATE(memory, recorder->state_visitors, 1);
     }
     if (setup->record & MBG_RECORD_ENDS) {
         create_watch(memory, &recorder->whole_state, setup->roles, 0);
@@ -119,18 +119,23 @@ static Plane moved_lanes(Watch *watch, const Step *step) {
 typedef uint32_t CategoryOf(Recorder *recorder, const uint64_t *state);
 
 INLINE void record_categories(Recorder *recorder, const Step *step, Watch *watch,
-                              CategoryOf *category_of, Visitor *visitors, Histogram *histogram) {
+                              CategoryOf *category_of, Visitors *visitors, Histogram *histogram) {
+    Change changes[2 * LANES];
+    size_t count = 0;
     Plane moved = moved_lanes(watch, step);
     EACH_LANE(lane, moved) {
         uint32_t category = category_of(recorder, watched_state(watch, lane));
-        move_visitor(recorder->memory, histogram, &visitors[lane], moment_in(step, lane), category);
+        move_visitor(recorder->memory, visitors, lane, moment_in(step, lane), category,
+                     &changes[count]);
+        count += 2;
     }
     if (any_lane(step->fresh)) {
         EACH_LANE(fresh, step->fresh) {
             uint32_t category = category_of(recorder, watched_state(watch, fresh));
-            start_visitor(recorder->memory, histogram, &visitors[fresh], category);
+            changes[count++] = start_visitor(&visitors->visitor[fresh], category);
         }
     }
+    add_changes(recorder->memory, histogram, changes, count);
 }
 
 INLINE uint32_t state_of(Recorder *recorder, const uint64_t *state) {

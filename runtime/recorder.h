@@ -39,14 +39,14 @@ typedef struct {
     uint32_t trajectory_of[LANES];
 
     Watch outputs;
-    Visitor *state_visitors;
+    Visitors *state_visitors;
     Plane *outputs_on;
     NodeShare *node_shares; /* by output and lane */
     Level levels[LANES];
 
     Watch references;
     uint64_t *reference_state;
-    Visitor *distance_visitors;
+    Visitors *distance_visitors;
 
     Watch graph;
     uint64_t *edges; /* by lane: the source, and room for the target */

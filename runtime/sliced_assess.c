@@ -90,12 +90,16 @@ static void find_uneven_entropy(SlicedKernel *kernel, Lanes *lanes) {
     for (size_t g = 0; g < kernel->output_groups.count; g++) {
         changed = either(changed, recount(&kernel->output_groups.group[g]));
     }
+    LaneBytes is_new = {0};
     for (unsigned first = 0; first < LANES; first += VECTOR_WORDS) {
         if (any_in_octet(&changed, first / 8 * 8)) {
-            DOUBLES_AT(lanes->transition_entropy, first) = uneven_entropy_at(kernel, first);
+            Doubles zero = {0}, entropy = uneven_entropy_at(kernel, first);
+            Doubles growth = entropy - DOUBLES_AT(lanes->transition_entropy, first);
+            DOUBLES_AT(lanes->transition_entropy, first) = entropy;
+            store_bytes(&is_new.lane[first], if_less(zero, growth * growth, broadcast(1), zero));
         }
     }
-    lanes->new_transition_entropy = changed;
+    bytes_to_planes(&is_new, 1, &lanes->new_transition_entropy);
 }
 
 bool assess_sliced(SlicedKernel *kernel, Lanes *lanes) {

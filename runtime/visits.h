@@ -13,46 +13,48 @@ typedef struct {
     uint32_t share;
 } Visit;
 
+/* The latest move, which in most windows is the only one. */
 typedef struct {
-    Visit current; /* stamped when it was entered */
-    Visit *left;   /* a hash table, about half full at most */
-    uint32_t mask;
-    uint32_t used;
+    uint64_t stamp;
+    uint32_t left;
+    uint32_t left_share;
+    uint32_t entered;
+    uint32_t entered_share;
 } Visitor;
 
-/* One for each lane. */
-Visitor *create_visitors(Memory *memory);
+/* The earlier moves in that window: a hash table, about half full at most. */
+typedef struct {
+    uint64_t stamp;
+    Visit *visits;
+    uint32_t size;
+    uint32_t used;
+} Diary;
 
-/* For a second or later move in a window: notes the category that is left, with its share, and
- * returns the share of the one that is entered. */
-uint32_t exchange_visits(Memory *memory, Visitor *visitor, Visit left, uint32_t entered);
+typedef struct {
+    Visitor visitor[LANES];
+    Diary diary[LANES];
+} Visitors;
 
-INLINE uint32_t first_place_of(uint32_t category) {
-    return category * UINT32_C(0x9e3779b1) >> 7;
+/* Before another move in the same window: notes what the latest one left, and returns the share
+ * that has been spent in the category that is entered. */
+uint32_t recall_share(Memory *memory, Diary *diary, const Visitor *visitor, uint32_t entered);
+
+INLINE Change start_visitor(Visitor *visitor, uint32_t category) {
+    *visitor = (Visitor){.entered = category};
+    return (Change){category, 0, 0, WHOLE_WINDOW};
 }
 
-INLINE void start_visitor(Memory *memory, Histogram *histogram, Visitor *visitor,
-                          uint32_t category) {
-    visitor->current = (Visit){.category = category};
-    add_change(memory, histogram, (Change){category, 0, 0, WHOLE_WINDOW});
-}
-
-INLINE void move_visitor(Memory *memory, Histogram *histogram, Visitor *visitor, Moment now,
-                         uint32_t entered) {
-    uint32_t left = visitor->current.category, left_share = WHOLE_WINDOW, entered_share = 0;
-    if (visitor->current.stamp == now.stamp) {
-        left_share = visitor->current.share;
-        Visit visit = {now.stamp, left, left_share - now.rest};
-        entered_share = exchange_visits(memory, visitor, visit, entered);
-    } else {
-        Visit visit = {now.stamp, left, left_share - now.rest};
-        visitor->left[first_place_of(left) & visitor->mask] = visit;
-        visitor->used = 1;
+INLINE void move_visitor(Memory *memory, Visitors *visitors, unsigned lane, Moment now,
+                         uint32_t entered, Change changes[2]) {
+    Visitor *visitor = &visitors->visitor[lane];
+    uint32_t left = visitor->entered, left_share = WHOLE_WINDOW, entered_share = 0;
+    if (visitor->stamp == now.stamp) {
+        left_share = visitor->entered_share;
+        entered_share = recall_share(memory, &visitors->diary[lane], visitor, entered);
     }
-    visitor->current = (Visit){now.stamp, entered, entered_share + now.rest};
-    add_change(memory, histogram, (Change){left, now.window, left_share, left_share - now.rest});
-    add_change(memory, histogram,
-               (Change){entered, now.window, entered_share, entered_share + now.rest});
+    changes[0] = (Change){left, now.window, left_share, left_share - now.rest};
+    changes[1] = (Change){entered, now.window, entered_share, entered_share + now.rest};
+    *visitor = (Visitor){now.stamp, left, changes[0].after, entered, changes[1].after};
 }
 
 #endif

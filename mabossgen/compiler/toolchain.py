@@ -13,8 +13,9 @@ from mabossgen.compiler import resources
 from mabossgen.compiler.targets import Target, chosen_target, cpu_features
 from mabossgen.errors import BuildError
 
-# A fused multiply-add rounds differently, and every CPU must give the same bits.
-_FLAGS = ("-std=gnu11", "-ffp-contract=off", "-fPIC", "-pipe")
+# A fused multiply-add rounds differently, and every CPU must give the same bits. The vectors are
+# written out, and those that a compiler makes of the scalar code slow it down.
+_FLAGS = ("-std=gnu11", "-ffp-contract=off", "-fno-tree-vectorize", "-fPIC", "-pipe")
 _EXPORTED = "mbg_*"
 _USUAL_COMPILERS = ("cc", "gcc", "clang")
 # Left alone, zig builds for this very CPU whatever the target, and spends half a minute of its
