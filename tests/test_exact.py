@@ -11,6 +11,7 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from reference import cases, from_files, from_text
+from scipy import sparse
 
 from mabossgen.compiler.program import Program
 from mabossgen.errors import SimulationError
@@ -82,7 +83,7 @@ def either_method(request, monkeypatch):
     """Runs a test as it is, and again by the methods that large models get."""
     if request.param == "large":
         monkeypatch.setattr(solver, "MAX_DENSE_STATES", 0)
-        monkeypatch.setattr(stationary, "_MOST_ELIMINATION_WORK", 0)
+        monkeypatch.setattr(stationary, "_MOST_ELIMINATION_CELLS", 0)
 
 
 @pytest.mark.parametrize("case", cases("case"))
@@ -187,7 +188,7 @@ def test_any_number_of_nodes_will_do_if_states_are_few():
     estimates, classes = solved(bnd, cfg + "max_time = 70; time_tick = 70;", N140=True)
     # The wave's front makes Poisson steps.
     behind = np.cumsum([math.exp(-70) * (70**k / math.factorial(k)) for k in range(140)])
-    assert_allclose(estimates.final_nodes.mean[:140], 1 - behind, atol=1e-9)
+    assert_allclose(estimates.final_nodes.mean[:140], 1 - behind, atol=1e-7)
     [(_, states)] = classes()
     assert unpack_states(states.states, 150).all()
 
@@ -255,6 +256,16 @@ def test_a_rare_crossing_is_exact_or_refused(monkeypatch):
     cfg = "$fast = 1; $slow = 1e-15; max_time = 1;"
     [(_, states)] = solved(TWO_SPEEDS, cfg)[1]()
     assert_allclose(states.probability, [3 / 8, 3 / 8, 1 / 8, 1 / 8], rtol=1e-12)
-    monkeypatch.setattr(stationary, "_MOST_ELIMINATION_WORK", 0)
-    with pytest.raises(SimulationError, match="rates this far apart"):
+    monkeypatch.setattr(stationary, "_MOST_ELIMINATION_CELLS", 0)
+    with pytest.raises(SimulationError, match="mix too slowly"):
         solved(TWO_SPEEDS, cfg)[1]()
+
+
+def test_long_cycles_are_shortened_exactly(monkeypatch):
+    monkeypatch.setattr(stationary, "_MOST_ELIMINATION_WORK", 100**3)
+    # Two rings of 5,000 states, the second of which is also walked backwards.
+    onwards = sparse.eye(5000, k=1) + sparse.eye(5000, k=-4999)
+    jumps = sparse.csr_array(sparse.block_diag([onwards, 0.7 * onwards + 0.3 * onwards.T]))
+    pace = 10 ** np.random.default_rng(1).uniform(-6, 6, (2, 5000))
+    expected = 1 / pace / (1 / pace).sum(axis=1, keepdims=True)
+    assert_allclose(stationary.stationary(jumps, pace), expected, rtol=1e-10)

@@ -103,7 +103,7 @@ class _Search:
             pace = (rates * self._settings.time_tick).sum(axis=1)
         chances = _shares(rates)
         chances[(pace >= INSTANT)[:, None] & (chances < _OUTRUN)] = 0
-        sources, nodes = np.nonzero(chances)
+        sources, nodes = np.nonzero(chances > 0)
         numbers = first + np.arange(len(states))
         partners = self._numbering.flipped(
             np.repeat(numbers, len(self._scheduled)), np.tile(self._scheduled, len(states))

@@ -5,6 +5,7 @@ to come. What leaks out of them bounds the error, and says when a new space is d
 the longer the smoother the distribution is, often for many windows.
 """
 
+import math
 from functools import cache, partial
 
 import numpy as np
@@ -18,10 +19,11 @@ from mabossgen.simulation.estimates import Floats
 MAX_EVENTS = 1e9
 # A space lasts for at least about as many such transitions as it has dimensions.
 DIMENSIONS = 30
-# The error allowed to each space, summed over all states.
-_TOLERANCE = 1e-10
+# Errors summed over all states: a space is allowed the first, and its life's share of the second.
+_TOLERANCE = 1e-11
+_RUN_TOLERANCE = 1e-7
 # A space is given up when its next step would be this small a part of its life so far.
-_SHORTEST_STEP = 1 / 8
+_SHORTEST_STEP = 1 / 16
 _CALL_WORK = 100_000
 
 
@@ -63,6 +65,7 @@ class _Space:
         self._basis, generator, self._leak = _arnoldi(chain, distribution / norm, horizon)
         self._operators = cache(partial(_operators, generator))
         self._coordinates: Floats = norm * np.eye(len(generator))[0]
+        self._allowance = _RUN_TOLERANCE / horizon
         self._error = 0.0
         self.age = 0.0
 
@@ -78,7 +81,7 @@ class _Space:
             with np.errstate(all="ignore"):
                 end, part = self._operators(step) @ self._coordinates
                 error = self._error + self._leak * (abs(part[-1]) + step * abs(end[-1]))
-            if error <= _TOLERANCE:
+            if error <= _TOLERANCE + self._allowance * (self.age + step):
                 self._coordinates, self._error = end, error
                 self.age += step
                 integral += part
@@ -95,29 +98,31 @@ def _arnoldi(chain: Chain, first: Floats, horizon: float) -> tuple[Floats, Float
     basis = np.empty((DIMENSIONS, len(first)))
     generator = np.zeros((DIMENSIONS, DIMENSIONS))
     basis[0] = first
-    size = 1
-    while True:
-        leaving = chain.pace * basis[size - 1]
-        rest = arrivals @ leaving - leaving
-        generator[:size, size - 1] = _orthogonalise(rest, basis[:size])
-        leak = float(np.abs(rest).sum())
-        if size == DIMENSIONS or leak * horizon < _TOLERANCE / 10:
-            return basis[:size], generator[:size, :size], leak
-        generator[size, size - 1] = np.linalg.norm(rest)
-        basis[size] = rest / generator[size, size - 1]
-        size += 1
+    leaving = np.empty(len(first))
+    for size in range(1, DIMENSIONS + 1):
+        np.multiply(chain.pace, basis[size - 1], out=leaving)
+        rest = np.asarray(arrivals @ leaving)
+        rest -= leaving
+        generator[:size, size - 1], norm = _orthogonalise(rest, basis[:size])
+        # The sum of magnitudes is at most the norm times the root of their number.
+        if size == DIMENSIONS or norm * math.sqrt(len(rest)) * horizon < _TOLERANCE / 10:
+            break
+        generator[size, size - 1] = norm
+        np.multiply(rest, 1 / norm, out=basis[size])
+    return basis[:size], generator[:size, :size], float(np.abs(rest).sum())
 
 
-def _orthogonalise(vector: Floats, basis: Floats) -> Floats:
-    """Take the vector's parts along the basis out of it, and return them."""
+def _orthogonalise(vector: Floats, basis: Floats) -> tuple[Floats, float]:
+    """Take the vector's parts along the basis out of it. Returns them, and the norm of the rest."""
     parts = basis @ vector
     vector -= parts @ basis
+    norm = np.linalg.norm(vector)
     # If most of it has cancelled, rounding has left some behind.
-    if np.linalg.norm(vector) < np.linalg.norm(parts) / 20:
+    if norm < np.linalg.norm(parts) / 20:
         again = basis @ vector
         vector -= again @ basis
-        parts += again
-    return parts
+        parts, norm = parts + again, np.linalg.norm(vector)
+    return parts, float(norm)
 
 
 def _operators(generator: Floats, length: float) -> Floats:

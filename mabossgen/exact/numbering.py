@@ -8,6 +8,9 @@ from mabossgen.simulation.estimates import States, state_words
 Numbers = NDArray[np.int32]
 _Keys = NDArray[np.uint64]
 
+# Fibonacci hashing: the top bits of a key times this spread evenly over the table.
+_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+
 
 class Numbering:
     """Finds states by a 64-bit key: the XOR of a code for each node that is on.
@@ -24,10 +27,14 @@ class Numbering:
         # Pages that are never written take no memory.
         self._states = np.zeros((capacity, words), np.uint64)
         self._keys = np.zeros(capacity, np.uint64)
-        self._numbers: dict[int, int] = {}
+        self._count = 0
+        # An open-addressed table, since a dict cannot be asked for a whole array of keys.
+        # A slot holds a state's number plus 1, or 0 if it is free.
+        self._slot_bits = capacity.bit_length() + 1
+        self._slots = np.zeros(2**self._slot_bits, np.int32)
 
     def __len__(self) -> int:
-        return len(self._numbers)
+        return self._count
 
     @property
     def states(self) -> States:
@@ -47,22 +54,39 @@ class Numbering:
 
         Raises OverflowError if those that are new do not fit.
         """
-        keys, first, places = np.unique(
-            self._keys[sources] ^ self._codes[nodes], return_index=True, return_inverse=True
-        )
-        known = self._numbers.get
-        numbers = np.array([known(key, -1) for key in keys.tolist()], np.int32)
-        new = np.flatnonzero(numbers < 0)
-        if len(self) + len(new) > len(self._keys):
+        keys = self._keys[sources] ^ self._codes[nodes]
+        numbers = self._find(keys)
+        unknown = np.flatnonzero(numbers < 0)
+        keys, first, places = np.unique(keys[unknown], return_index=True, return_inverse=True)
+        if len(self) + len(keys) > len(self._keys):
             raise OverflowError
-        numbers[new] = len(self) + np.arange(len(new))
-        states, changed = self._states[sources[first[new]]], nodes[first[new]]
-        states[np.arange(len(new)), changed // 64] ^= self._codes[changed % 64]
-        self._append(states, keys[new])
-        return numbers[places]
+        numbers[unknown] = len(self) + places
+        states, changed = self._states[sources[unknown[first]]], nodes[unknown[first]]
+        states[np.arange(len(keys)), changed // 64] ^= self._codes[changed % 64]
+        self._append(states, keys)
+        return numbers
+
+    def _find(self, keys: _Keys) -> Numbers:
+        """Each key's number, or -1."""
+        numbers = np.empty(len(keys), np.int32)
+        asking, slots = np.arange(len(keys)), self._first_slots(keys)
+        while len(asking):
+            numbers[asking] = found = self._slots.take(slots, mode="wrap") - 1
+            is_other = (found >= 0) & (self._keys[found] != keys[asking])
+            asking, slots = asking[is_other], slots[is_other] + 1
+        return numbers
 
     def _append(self, states: States, keys: _Keys) -> None:
-        first, stop = len(self), len(self) + len(keys)
-        self._states[first:stop] = states
-        self._keys[first:stop] = keys
-        self._numbers.update(zip(keys.tolist(), range(first, stop), strict=True))
+        first = self._count
+        self._count += len(keys)
+        self._states[first : self._count] = states
+        self._keys[first : self._count] = keys
+        entries, slots = np.arange(first, self._count) + 1, self._first_slots(keys)
+        while len(entries):
+            is_free = self._slots[slots] == 0
+            self._slots[slots[is_free]] = entries[is_free]
+            lost = self._slots[slots] != entries
+            entries, slots = entries[lost], (slots[lost] + 1) % len(self._slots)
+
+    def _first_slots(self, keys: _Keys) -> NDArray[np.intp]:
+        return (keys * _GOLDEN_RATIO >> np.uint64(64 - self._slot_bits)).astype(np.intp)

@@ -19,6 +19,7 @@ from mabossgen.model.settings import Settings
 from mabossgen.simulation import engine
 from mabossgen.simulation.distributions import is_on
 from mabossgen.simulation.estimates import Deferred, Estimates, Floats
+from mabossgen.simulation.run import bad_rate
 
 # The work of forming and recording one state's probability in one window.
 _WINDOW_WORK = 60
@@ -95,5 +96,5 @@ def _check_rates(
         rates = engine.rates(program, settings, state)[0]
         node = int(is_bad(rates).argmax())
         name = program.network.names[node]
-        raise engine.bad_rate(name, bool(is_on(state, node)[0]), float(rates[node]))
+        raise bad_rate(name, bool(is_on(state, node)[0]), float(rates[node]))
     return distribution
