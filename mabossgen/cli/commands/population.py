@@ -41,12 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     results.add_argument(
         "--plot", metavar="FILE", help="draw the ratios and nodes, as .png, .pdf or .svg"
     )
-    results.add_argument(
-        "--memory",
-        type=values.count,
-        metavar="MIB",
-        help="the budget of each run's table of states (default: 2048)",
-    )
+    options.add_memory_option(results)
 
 
 def execute(arguments: argparse.Namespace) -> None:

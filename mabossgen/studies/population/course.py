@@ -84,7 +84,7 @@ class Course:
 
     def _next_settings(self) -> Settings:
         """An updated node is drawn as a schedule would draw it at time 0, which costs no states."""
-        updated = self._updater.model.settings
+        updated = self._updater.settings()
         schedules = dict(updated.schedules)
         for name, chance in self._chances.items():
             if name not in updated.mutations:

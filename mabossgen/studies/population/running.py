@@ -16,6 +16,7 @@ from mabossgen.simulation.dispatch import AnyExecutor
 from mabossgen.simulation.estimates import Distribution
 from mabossgen.simulation.simulate import simulate
 from mabossgen.simulation.workers import local_workers, worker_count
+from mabossgen.studies.conduct import checked_model
 from mabossgen.studies.population.checkpoint import Checkpoint, read_checkpoint
 from mabossgen.studies.population.course import Course, Run
 from mabossgen.studies.population.result import PopulationResult
@@ -51,9 +52,9 @@ def population(
         samples, max_time, time_tick, seed, workers, executor, memory: as in `Model.run`.
         progress: called after each run with the runs made and the runs in all.
     """
-    if not isinstance(model, Model):
-        raise ModelError(f"the model must come from mabossgen.load, unlike {model!r}")
-    model = model.with_settings(samples=samples, max_time=max_time, time_tick=time_tick, seed=seed)
+    model = checked_model(model).with_settings(
+        samples=samples, max_time=max_time, time_tick=time_tick, seed=seed
+    )
     path = arguments.as_path(upp, "the .upp file")
     rules = parse_population(read_text(path), path)
     steps = _step_count(rules.steps if steps is None else steps, path)

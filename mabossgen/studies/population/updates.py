@@ -11,24 +11,34 @@ from mabossgen.errors import ModelError, SimulationError, suggestion
 from mabossgen.model.evaluation import evaluate
 from mabossgen.model.expressions import Reference, Variable, references
 from mabossgen.model.population import RANDOM, RATIO, PopulationRules, Share, Update
+from mabossgen.model.settings import Settings
 from mabossgen.simulation.distributions import distribution_of, is_on, node_bit
 from mabossgen.simulation.estimates import Distribution
 
 
 class Updater:
-    """Applies the rules of a population. `model` has the variables' values so far."""
+    """Applies the rules of a population."""
 
     def __init__(self, model: Model, rules: PopulationRules, random: np.random.Generator) -> None:
         _check_names(model, rules)
-        self.model = model
+        self._model = model
+        # New values wait here, because giving them to the model reads all its settings again.
+        self._pending: dict[str, float] = {}
         self.ratio = 1.0
         self._rules, self._random = rules, random
         self._variable_updates = _in_order_of_need(rules.variables)
         self._steps_made = 0
 
+    def settings(self) -> Settings:
+        """With the updates so far, and what the configuration derives from them."""
+        if self._pending:
+            self._model = self._model.with_parameters(self._pending)
+            self._pending = {}
+        return self._model.settings
+
     def renewed(self, cells: Distribution) -> Distribution | None:
         """The cells after death and division, or None if none are left. Updates `ratio`."""
-        indices = self.model.network.indices
+        indices = self._model.network.indices
         states, weights = cells.states.copy(), cells.probability.copy()
         if death := self._rules.death:
             weights[is_on(states, indices[death.name])] = 0
@@ -45,8 +55,7 @@ class Updater:
 
     def update_variables(self, cells: Distribution) -> None:
         for update in self._variable_updates:
-            value = self._value(update, "$", cells)
-            self.model = self.model.with_parameters({update.name: value})
+            self._pending[update.name] = self._value(update, "$", cells)
 
     def node_chances(self, cells: Distribution) -> dict[str, float]:
         """The probability with which each updated node starts the next run on."""
@@ -63,7 +72,9 @@ class Updater:
                 return self._random.random()
             if reference == RATIO:
                 return self.ratio
-            return self.model.settings.variables[reference.name]
+            if reference.name in self._pending:
+                return self._pending[reference.name]
+            return self.settings().variables[reference.name]
 
         value = evaluate(update.value, lookup)
         if math.isnan(value):
@@ -75,7 +86,7 @@ class Updater:
         return value
 
     def _share(self, share: Share, cells: Distribution) -> float:
-        indices = self.model.network.indices
+        indices = self._model.network.indices
         meets = [is_on(cells.states, indices[node.name]) == on for node, on in share.conditions]
         # Over the sum as rounded, so that 1 - p[...] is 0 when every cell counts, and never less.
         counted = cells.probability * np.all(meets, axis=0)
