@@ -14,8 +14,7 @@ int main(void) {
     seed_random(&random, 0, 0);
     clock_t start = clock();
     for (int round = 0; round < ROUNDS; round++) {
-        draw_exponentials(&random, &lanes, &waits);
-        draw_uniforms(&random, &lanes, &picks);
+        draw_waits_and_picks(&random, &lanes, &waits, &picks);
         for (int first = 0; first < LANES; first += VECTOR_WORDS) {
             DOUBLES_AT(times, first) += DOUBLES_AT(waits, first) / (1 + DOUBLES_AT(picks, first));
         }

@@ -14,7 +14,7 @@ static inline Estimate estimate_of(Sums sums, uint64_t count, double unit) {
     /* Squares are taken about a whole number c near the mean, exactly, so that nothing cancels:
      * with a remainder r = sum - n c, the sum of (x - c)^2 is squares - n c^2 - 2 c r. */
     int64_t centre = (int64_t)(mean + 0.5);
-    int64_t remainder = (int64_t)(sums.sum.low - count * (uint64_t)centre);
+    int64_t remainder = (int64_t)(low_word(sums.sum) - count * (uint64_t)centre);
     Wide spread = sums.squares;
     wide_add(&spread, wide_multiple(wide_product(-centre, centre), (int64_t)count));
     wide_add(&spread, wide_product(-2 * centre, remainder));

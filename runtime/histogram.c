@@ -27,7 +27,7 @@ Cell *row_of(Memory *memory, Histogram *histogram, uint32_t category) {
     return row_in_use(histogram, *use);
 }
 
-static void log_change(Memory *memory, Histogram *histogram, Change change) {
+void log_change(Memory *memory, Histogram *histogram, Change change) {
     if (histogram->changes.count >= UINT32_MAX) {
         memory->status = MBG_NO_MEMORY;
         return;
@@ -37,26 +37,6 @@ static void log_change(Memory *memory, Histogram *histogram, Change change) {
         *logged = change;
         if (++((uint32_t *)histogram->uses.items)[change.category] >= histogram->row_length) {
             row_of(memory, histogram, change.category);
-        }
-    }
-}
-
-/* The rows of a few dozen states outgrow the nearer caches, so cells are asked for well ahead. */
-void add_changes(Memory *memory, Histogram *histogram, const Change *changes, size_t count) {
-    const uint32_t *uses = histogram->uses.items;
-    Histogram known = *histogram;
-    for (const Change *change = changes; change < changes + count; change++) {
-        if (uses[change->category] & HAS_ROW) {
-            __builtin_prefetch(&row_in_use(&known, uses[change->category])[change->window], 1);
-        }
-    }
-    for (const Change *change = changes; change < changes + count; change++) {
-        uint32_t use = uses[change->category];
-        if (__builtin_expect(use >= HAS_ROW, 1)) {
-            change_share(&row_in_use(&known, use)[change->window], change->before, change->after);
-        } else {
-            log_change(memory, histogram, *change);
-            known.rows.items = histogram->rows.items;
         }
     }
 }
@@ -115,7 +95,7 @@ static size_t gather(Sweep *sweep, uint32_t category) {
     }
     for (uint32_t at = sweep->latest_change[category]; at; at = sweep->previous_change[at - 1]) {
         const Change *change = (const Change *)histogram->changes.items + (at - 1);
-        change_share(&sweep->row[change->window], change->before, change->after);
+        change_share(&sweep->row[change->window], change->before, change->after, is_entry(change));
         if (!(use & HAS_ROW)) {
             sweep->touched[count++] = change->window;
         }
@@ -135,7 +115,7 @@ typedef struct {
 
 static void end_stretch(const Sweep *sweep, Stretch *stretch, uint32_t stop) {
     uint32_t first = stretch->first > sweep->from ? stretch->first : sweep->from;
-    if (first < stop && stretch->shares.sum.low) {
+    if (first < stop && low_word(stretch->shares.sum)) {
         sweep->visit(sweep->context, stretch->category, first, stop, stretch->shares);
     }
 }
@@ -143,8 +123,8 @@ static void end_stretch(const Sweep *sweep, Stretch *stretch, uint32_t stop) {
 /* Equal neighbours are joined, so that the runs do not depend on whether there was a row. */
 INLINE void continue_stretch(const Sweep *sweep, Stretch *stretch, uint32_t window, Sums shares) {
     Sums known = stretch->shares;
-    if (shares.sum.low != known.sum.low || shares.squares.low != known.squares.low ||
-        shares.squares.high != known.squares.high) {
+    if (low_word(shares.sum) != low_word(known.sum) ||
+        memcmp(&shares.squares, &known.squares, sizeof(Wide))) {
         end_stretch(sweep, stretch, window);
         stretch->first = window;
         stretch->shares = shares;
@@ -180,7 +160,7 @@ static void sweep_by_key(Memory *scratch, Sweep *sweep, const KeyTable *keys) {
     /* First, for each category, the logged visits that last until `from` or longer. */
     for (size_t i = 0; i < histogram->changes.count; i++) {
         const Change *change = (const Change *)histogram->changes.items + i;
-        bool enters = change->after > change->before;
+        bool enters = is_entry(change);
         order[change->category] += enters - (!enters & (change->window < sweep->from));
     }
     for (uint32_t category = 0; category < histogram->uses.count; category++) {

@@ -16,6 +16,10 @@ typedef struct {
     uint32_t after;
 } Change;
 
+static inline bool is_entry(const Change *change) {
+    return change->after > change->before;
+}
+
 /* A category's use is the count of its logged changes, or this flag with the number of its row. */
 #define HAS_ROW UINT32_C(0x80000000)
 
@@ -44,7 +48,17 @@ bool add_categories(Memory *memory, Histogram *histogram, size_t count);
 /* The category's row, new if need be, or NULL when memory fails. */
 Cell *row_of(Memory *memory, Histogram *histogram, uint32_t category);
 
-void add_changes(Memory *memory, Histogram *histogram, const Change *changes, size_t count);
+void log_change(Memory *memory, Histogram *histogram, Change change);
+
+INLINE void add_change(Memory *memory, Histogram *histogram, Change change, bool enters) {
+    uint32_t use = ((const uint32_t *)histogram->uses.items)[change.category];
+    if (__builtin_expect(use >= HAS_ROW, 1)) {
+        change_share(&row_in_use(histogram, use)[change.window], change.before, change.after,
+                     enters);
+    } else {
+        log_change(memory, histogram, change);
+    }
+}
 
 /* Visits the stretches with a share above zero, in windows `from` and later. Categories come in
  * the order of their `keys`, or else of their numbers. */

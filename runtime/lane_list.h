@@ -35,9 +35,11 @@ static inline void list_lanes(const Plane *plane, LaneList *list) {
     for (unsigned name##_at = 0, name;                                                             \
          name##_at < name##_list.count && (name = name##_list.lane[name##_at], 1); name##_at++)
 
-/* Vectors of doubles are worked on in octets, eight lanes whatever the machine's width. */
-INLINE bool any_in_octet(const Plane *plane, unsigned first) {
-    return plane->word[first / 64] >> first % 64 & 0xff;
-}
+/* Doubles are worked on in octets, eight lanes whatever the machine's width. This runs the
+ * statement that follows for each vector of each octet that has a lane of the plane. */
+#define EACH_VECTOR(first, p, plane)                                                               \
+    for (size_t octet = 0; octet < LANES / 8; octet++)                                             \
+        if (((const uint8_t *)&(plane))[place_of_octet(octet)])                                    \
+    UNROLLED for (size_t p = 0, first = 8 * octet; p < PARTS; p++, first += VECTOR_WORDS)
 
 #endif

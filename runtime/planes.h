@@ -5,6 +5,7 @@
 #define PLANES_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #if defined(__AVX512BW__) && defined(__AVX512DQ__) && defined(__AVX512VL__) &&                     \
@@ -71,6 +72,11 @@ INLINE bool has_lane(const Plane *plane, unsigned lane) {
 INLINE void set_lane(Plane *plane, unsigned lane, bool bit) {
     uint64_t *word = &plane->word[lane / 64];
     *word = (*word & ~(UINT64_C(1) << lane % 64)) | (uint64_t)bit << lane % 64;
+}
+
+/* Where the byte for lanes 8 * octet to 8 * octet + 7 lies in a plane. */
+INLINE size_t place_of_octet(size_t octet) {
+    return __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? octet ^ 7 : octet;
 }
 
 INLINE unsigned count_lanes(Plane plane) {

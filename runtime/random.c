@@ -38,24 +38,27 @@ Plane random_lanes(Random *random, Plane lanes, double probability) {
     return below;
 }
 
-INLINE void draw(Random *random, const Plane *lanes, LaneDoubles *numbers, bool is_exponential) {
+void draw_uniforms(Random *random, const Plane *lanes, LaneDoubles *numbers) {
     Random in_registers = *random;
-    for (unsigned first = 0; first < LANES; first += 8) {
-        if (any_in_octet(lanes, first)) {
-            EACH_PART(p) {
-                Vector bits = random_part(&in_registers, p);
-                DOUBLES_AT(*numbers, first + p * VECTOR_WORDS) =
-                    is_exponential ? exponential(bits) : uniform(bits);
-            }
-        }
+    EACH_VECTOR(first, p, *lanes) {
+        DOUBLES_AT(*numbers, first) = uniform(random_part(&in_registers, p));
     }
     *random = in_registers;
 }
 
-void draw_uniforms(Random *random, const Plane *lanes, LaneDoubles *numbers) {
-    draw(random, lanes, numbers, false);
-}
-
-void draw_exponentials(Random *random, const Plane *lanes, LaneDoubles *numbers) {
-    draw(random, lanes, numbers, true);
+/* Two short loops overlap their rounds better than one long one. */
+void draw_waits_and_picks(Random *random, const Plane *lanes, LaneDoubles *waits,
+                          LaneDoubles *picks) {
+    Random in_registers = *random;
+    EACH_VECTOR(first, p, *lanes) {
+        Reduced half_done = reduced(open_uniform(random_part(&in_registers, p)));
+        DOUBLES_AT(*waits, first) = half_done.e_log_2;
+        DOUBLES_AT(*picks, first) = half_done.s;
+    }
+    EACH_VECTOR(first, p, *lanes) {
+        Reduced half_done = {DOUBLES_AT(*waits, first), DOUBLES_AT(*picks, first)};
+        DOUBLES_AT(*waits, first) = -log_of_reduced(half_done);
+        DOUBLES_AT(*picks, first) = uniform(random_part(&in_registers, p));
+    }
+    *random = in_registers;
 }

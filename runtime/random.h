@@ -21,7 +21,7 @@ INLINE Vector rotated(Vector x, int bits) {
 }
 
 /* One vector of the next plane. */
-INLINE Vector random_part(Random *random, int p) {
+INLINE Vector random_part(Random *random, size_t p) {
     Vector a = random->state[0].part[p], b = random->state[1].part[p];
     Vector c = random->state[2].part[p] ^ a, d = random->state[3].part[p];
     random->state[0].part[p] = a ^ d ^ b;
@@ -36,9 +36,9 @@ INLINE Doubles uniform(Vector bits) {
     return (Doubles)(bits >> 12 | BITS_OF_ONE) - 1;
 }
 
-/* Of mean 1, from 52 bits: never 0, and never infinite. */
-INLINE Doubles exponential(Vector bits) {
-    return -natural_log((Doubles)(bits >> 12 | BITS_OF_ONE) - (1 - 0x1p-53));
+/* The same, but never 0. */
+INLINE Doubles open_uniform(Vector bits) {
+    return (Doubles)(bits >> 12 | BITS_OF_ONE) - (1 - 0x1p-53);
 }
 
 void seed_random(Random *random, uint64_t seed, uint32_t block);
@@ -46,8 +46,10 @@ void seed_random(Random *random, uint64_t seed, uint32_t block);
 /* Each of `lanes` is set with this probability, and no other. */
 Plane random_lanes(Random *random, Plane lanes, double probability);
 
-/* These fill every octet that has one of `lanes`. */
+/* These fill every octet that has one of `lanes`. Waits are exponential with mean 1, picks uniform.
+ */
 void draw_uniforms(Random *random, const Plane *lanes, LaneDoubles *numbers);
-void draw_exponentials(Random *random, const Plane *lanes, LaneDoubles *numbers);
+void draw_waits_and_picks(Random *random, const Plane *lanes, LaneDoubles *waits,
+                          LaneDoubles *picks);
 
 #endif

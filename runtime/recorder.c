@@ -86,11 +86,11 @@ static void record_node(Recorder *recorder, const Step *step, uint32_t output) {
         uint32_t before = (shares[lane].share & is_known) | (WHOLE_WINDOW & falls & ~is_known);
         uint32_t after = before + ((now.rest ^ falls) - falls);
         shares[lane] = (NodeShare){now.stamp, after};
-        change_share(&row[now.window], before, after);
+        change_share(&row[now.window], before, after, !falls);
     }
 }
 
-SEPARATE static void record_levels(Recorder *recorder, const Step *step) {
+static void record_levels(Recorder *recorder, const Step *step) {
     Plane changed =
         either(both(step->lanes->new_transition_entropy, step->continuing), step->fresh);
     LevelCell *row = recorder->tally->transition_entropy;
@@ -120,22 +120,17 @@ typedef uint32_t CategoryOf(Recorder *recorder, const uint64_t *state);
 
 INLINE void record_categories(Recorder *recorder, const Step *step, Watch *watch,
                               CategoryOf *category_of, Visitors *visitors, Histogram *histogram) {
-    Change changes[2 * LANES];
-    size_t count = 0;
     Plane moved = moved_lanes(watch, step);
     EACH_LANE(lane, moved) {
         uint32_t category = category_of(recorder, watched_state(watch, lane));
-        move_visitor(recorder->memory, visitors, lane, moment_in(step, lane), category,
-                     &changes[count]);
-        count += 2;
+        move_visitor(recorder->memory, histogram, visitors, lane, moment_in(step, lane), category);
     }
     if (any_lane(step->fresh)) {
         EACH_LANE(fresh, step->fresh) {
             uint32_t category = category_of(recorder, watched_state(watch, fresh));
-            changes[count++] = start_visitor(&visitors->visitor[fresh], category);
+            start_visitor(recorder->memory, histogram, &visitors->visitor[fresh], category);
         }
     }
-    add_changes(recorder->memory, histogram, changes, count);
 }
 
 INLINE uint32_t state_of(Recorder *recorder, const uint64_t *state) {
@@ -150,12 +145,12 @@ INLINE uint32_t distance_of(Recorder *recorder, const uint64_t *state) {
     return distance;
 }
 
-SEPARATE static void record_states(Recorder *recorder, const Step *step) {
+static void record_states(Recorder *recorder, const Step *step) {
     record_categories(recorder, step, &recorder->outputs, state_of, recorder->state_visitors,
                       &recorder->tally->states);
 }
 
-SEPARATE static void record_distances(Recorder *recorder, const Step *step) {
+static void record_distances(Recorder *recorder, const Step *step) {
     record_categories(recorder, step, &recorder->references, distance_of,
                       recorder->distance_visitors, &recorder->tally->distances);
 }

@@ -103,8 +103,7 @@ static bool assess_lane(ScalarKernel *kernel, Lanes *lanes, unsigned lane) {
 }
 
 bool assess_scalar(ScalarKernel *kernel, Lanes *lanes) {
-    draw_exponentials(&lanes->random, &lanes->running, &kernel->waits);
-    draw_uniforms(&lanes->random, &lanes->running, &kernel->picks);
+    draw_waits_and_picks(&lanes->random, &lanes->running, &kernel->waits, &kernel->picks);
     lanes->new_transition_entropy = lanes->running;
     EACH_LANE(lane, lanes->running) {
         if (!assess_lane(kernel, lanes, lane)) {

@@ -75,7 +75,7 @@ typedef struct {
 static void add_entropy(void *context, uint32_t state UNUSED, uint32_t first, uint32_t stop,
                         Sums shares) {
     const Entropies *entropies = context;
-    double probability = (double)shares.sum.low / entropies->whole_share;
+    double probability = (double)low_word(shares.sum) / entropies->whole_share;
     uint64_t term =
         (uint64_t)(int64_t)(-probability * binary_log(probability) / ENTROPY_UNIT + 0.5);
     entropies->changes[first] += term;

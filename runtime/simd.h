@@ -165,16 +165,11 @@ INLINE void transpose_bits(Plane rows[8]) {
     }
 }
 
-/* Where the byte for lanes 8 * octet to 8 * octet + 7 lies in a plane. */
-INLINE int place_of_octet(int octet) {
-    return __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? octet ^ 7 : octet;
-}
-
 static inline void planes_to_bytes(const Plane *planes, int width, LaneBytes *bytes) {
     Plane rows[8] = {0};
     memcpy(rows, planes, (size_t)width * sizeof *rows);
     transpose_bits(rows);
-    for (int octet = 0; octet < LANES / 8; octet++) {
+    for (size_t octet = 0; octet < LANES / 8; octet++) {
         UNROLLED for (int row = 0; row < 8; row++) {
             bytes->lane[8 * octet + row] = ((const uint8_t *)&rows[row])[place_of_octet(octet)];
         }
@@ -183,7 +178,7 @@ static inline void planes_to_bytes(const Plane *planes, int width, LaneBytes *by
 
 static inline void bytes_to_planes(const LaneBytes *bytes, int width, Plane *planes) {
     Plane rows[8];
-    for (int octet = 0; octet < LANES / 8; octet++) {
+    for (size_t octet = 0; octet < LANES / 8; octet++) {
         UNROLLED for (int row = 0; row < 8; row++) {
             ((uint8_t *)&rows[row])[place_of_octet(octet)] = bytes->lane[8 * octet + row];
         }

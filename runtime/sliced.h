@@ -1,4 +1,4 @@
-/* The lanes kernel's own state, shared by the files that plan it, assess with it and step it. */
+/* The lanes kernel's own state, shared by the files that plan it and make its steps. */
 #ifndef SLICED_H
 #define SLICED_H
 
@@ -46,5 +46,8 @@ struct SlicedKernel {
     LaneBytes group_picks;
     LaneBytes rank_picks;
 };
+
+/* Advances the running lanes' times, and fills in their picks. */
+void draw_picks(SlicedKernel *kernel, Lanes *lanes);
 
 #endif

@@ -1,4 +1,4 @@
-/* The first half of a lanes step: count the ready channels, and find TH from the outputs'. */
+/* The start of a lanes step: count the ready channels, and find TH from the outputs'. */
 #include "lane_list.h"
 #include "sliced.h"
 
@@ -72,7 +72,7 @@ static void find_even_entropy(SlicedKernel *kernel, Lanes *lanes) {
 }
 
 /* With R the sum of the rates r, TH = log R - (the sum of r log r) / R. */
-INLINE Doubles uneven_entropy_at(const SlicedKernel *kernel, unsigned first) {
+INLINE Doubles uneven_entropy_at(const SlicedKernel *kernel, size_t first) {
     Doubles zero = {0}, ready = zero, total = zero, weighted = zero;
     for (size_t g = 0; g < kernel->output_groups.count; g++) {
         const Group *group = &kernel->output_groups.group[g];
@@ -91,13 +91,11 @@ static void find_uneven_entropy(SlicedKernel *kernel, Lanes *lanes) {
         changed = either(changed, recount(&kernel->output_groups.group[g]));
     }
     LaneBytes is_new = {0};
-    for (unsigned first = 0; first < LANES; first += VECTOR_WORDS) {
-        if (any_in_octet(&changed, first / 8 * 8)) {
-            Doubles zero = {0}, entropy = uneven_entropy_at(kernel, first);
-            Doubles growth = entropy - DOUBLES_AT(lanes->transition_entropy, first);
-            DOUBLES_AT(lanes->transition_entropy, first) = entropy;
-            store_bytes(&is_new.lane[first], if_less(zero, growth * growth, broadcast(1), zero));
-        }
+    EACH_VECTOR(first, p, changed) {
+        Doubles zero = {0}, entropy = uneven_entropy_at(kernel, first);
+        Doubles growth = entropy - DOUBLES_AT(lanes->transition_entropy, first);
+        DOUBLES_AT(lanes->transition_entropy, first) = entropy;
+        store_bytes(&is_new.lane[first], if_less(zero, growth * growth, broadcast(1), zero));
     }
     bytes_to_planes(&is_new, 1, &lanes->new_transition_entropy);
 }

@@ -1,5 +1,4 @@
-/* The second half of a lanes step: draw a time, a group and a rank in it, then find and flip the
- * ready channel of that rank. */
+/* The end of a lanes step: find and flip the ready channel of the rank that each lane drew. */
 #include "lane_list.h"
 #include "sliced.h"
 
@@ -7,60 +6,6 @@ enum { BLOCK_NUMBER_DIGITS = 5 }; /* a group has at most 17 blocks */
 
 static int digits_of(size_t number) {
     return number ? 32 - __builtin_clz((unsigned)number) : 0;
-}
-
-/* Leaves in `picks` the rank before rounding, whose fraction is a uniform number of its own. */
-INLINE void pick_at(SlicedKernel *kernel, Lanes *lanes, unsigned first, size_t group_count,
-                    const double *rates, const double *reciprocals) {
-    Doubles zero = {0}, total = zero, totals[MOST_GROUPS];
-    for (size_t g = 0; g < group_count; g++) {
-        total += load_bytes(&kernel->active[g]->counts.lane[first]) * rates[g];
-        totals[g] = total;
-    }
-    Doubles point = DOUBLES_AT(kernel->picks, first) * total;
-    Doubles group = broadcast(1), below = zero, reciprocal = broadcast(reciprocals[0]);
-    for (size_t g = 1; g < group_count; g++) {
-        group = if_less(point, totals[g - 1], group, group + 1);
-        below = if_less(point, totals[g - 1], below, totals[g - 1]);
-        reciprocal = if_less(point, totals[g - 1], reciprocal, broadcast(reciprocals[g]));
-    }
-    Doubles rank = (point - below) * reciprocal, time = DOUBLES_AT(lanes->time, first);
-    if (kernel->rules.discrete_time) {
-        time = if_less(zero, total, next_tick(time), broadcast(INFINITY));
-    } else {
-        time += DOUBLES_AT(kernel->waits, first) * kernel->ticks_per_wait / total;
-    }
-    DOUBLES_AT(lanes->time, first) = time;
-    DOUBLES_AT(kernel->picks, first) = rank;
-    store_bytes(&kernel->rank_picks.lane[first], rank);
-    store_bytes(&kernel->group_picks.lane[first],
-                if_less(time, DOUBLES_AT(lanes->limit, first), group, zero));
-}
-
-INLINE void pick_among(SlicedKernel *kernel, Lanes *lanes, size_t group_count) {
-    double rates[MOST_GROUPS], reciprocals[MOST_GROUPS];
-    for (size_t g = 0; g < group_count; g++) {
-        rates[g] = kernel->active[g]->rate;
-        reciprocals[g] = 1 / rates[g];
-    }
-    for (unsigned first = 0; first < LANES; first += VECTOR_WORDS) {
-        if (any_in_octet(&lanes->running, first / 8 * 8)) {
-            pick_at(kernel, lanes, first, group_count, rates, reciprocals);
-        }
-    }
-}
-
-static void pick(SlicedKernel *kernel, Lanes *lanes) {
-    if (!kernel->rules.discrete_time) {
-        draw_exponentials(&lanes->random, &lanes->running, &kernel->waits);
-    }
-    draw_uniforms(&lanes->random, &lanes->running, &kernel->picks);
-    /* The commonest case gets code without loops. */
-    if (kernel->active_count == 1) {
-        pick_among(kernel, lanes, 1);
-    } else if (kernel->active_count) {
-        pick_among(kernel, lanes, kernel->active_count);
-    }
 }
 
 /* Subtracts a short number from a longer one, and returns the lanes that went below zero. */
@@ -194,7 +139,7 @@ unsigned step_sliced(SlicedKernel *kernel, Lanes *lanes) {
         lanes->running = NO_LANES;
         return 0;
     }
-    pick(kernel, lanes);
+    draw_picks(kernel, lanes);
     Plane groups[GROUP_DIGITS], ranks[GROUP_DIGITS], hits[BLOCK_CHANNELS];
     int width = digits_of(kernel->active_count);
     UNROLLED for (int d = 0; d < GROUP_DIGITS; d++) {

@@ -186,7 +186,7 @@ static void merge_histogram(Reader *reader, Histogram *histogram, const uint32_t
     for (size_t i = 0; i < other.changes.count && !memory->status; i++) {
         Change change = ((const Change *)other.changes.items)[i];
         change.category = ours ? ours[change.category] : change.category;
-        add_changes(memory, histogram, &change, 1);
+        add_change(memory, histogram, change, is_entry(&change));
     }
 }
 

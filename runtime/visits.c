@@ -1,7 +1,5 @@
 #include "visits.h"
 
-enum { FIRST_VISITS = 4 };
-
 /* The category's entry, or the free one where it belongs. */
 static Visit *find_visit(const Diary *diary, uint32_t category) {
     for (uint32_t place = category * UINT32_C(0x9e3779b1) >> 7;; place++) {
@@ -14,7 +12,7 @@ static Visit *find_visit(const Diary *diary, uint32_t category) {
 
 static bool widen(Memory *memory, Diary *diary) {
     Diary wider = *diary;
-    wider.size = diary->size ? 2 * diary->size : FIRST_VISITS;
+    wider.size = 2 * diary->size;
     if (!ALLOCATE(memory, wider.visits, wider.size)) {
         return false;
     }
@@ -27,9 +25,14 @@ static bool widen(Memory *memory, Diary *diary) {
     return true;
 }
 
-uint32_t recall_share(Memory *memory, Diary *diary, const Visitor *visitor, uint32_t entered) {
+uint32_t recall_share(Memory *memory, Visitors *visitors, unsigned lane, uint32_t entered) {
+    const Visitor *visitor = &visitors->visitor[lane];
+    Diary *diary = &visitors->diary[lane];
     if (entered == visitor->left) {
         return visitor->left_share;
+    }
+    if (!diary->size) {
+        *diary = (Diary){.visits = visitors->first_visits[lane], .size = FIRST_VISITS};
     }
     bool is_blank = diary->stamp != visitor->stamp;
     diary->used = is_blank ? 0 : diary->used;

@@ -22,6 +22,8 @@ typedef struct {
     uint32_t entered_share;
 } Visitor;
 
+enum { FIRST_VISITS = 4 };
+
 /* The earlier moves in that window: a hash table, about half full at most. */
 typedef struct {
     uint64_t stamp;
@@ -33,28 +35,32 @@ typedef struct {
 typedef struct {
     Visitor visitor[LANES];
     Diary diary[LANES];
+    Visit first_visits[LANES][FIRST_VISITS];
 } Visitors;
 
 /* Before another move in the same window: notes what the latest one left, and returns the share
  * that has been spent in the category that is entered. */
-uint32_t recall_share(Memory *memory, Diary *diary, const Visitor *visitor, uint32_t entered);
+uint32_t recall_share(Memory *memory, Visitors *visitors, unsigned lane, uint32_t entered);
 
-INLINE Change start_visitor(Visitor *visitor, uint32_t category) {
+INLINE void start_visitor(Memory *memory, Histogram *histogram, Visitor *visitor,
+                          uint32_t category) {
     *visitor = (Visitor){.entered = category};
-    return (Change){category, 0, 0, WHOLE_WINDOW};
+    add_change(memory, histogram, (Change){category, 0, 0, WHOLE_WINDOW}, true);
 }
 
-INLINE void move_visitor(Memory *memory, Visitors *visitors, unsigned lane, Moment now,
-                         uint32_t entered, Change changes[2]) {
+INLINE void move_visitor(Memory *memory, Histogram *histogram, Visitors *visitors, unsigned lane,
+                         Moment now, uint32_t entered) {
     Visitor *visitor = &visitors->visitor[lane];
     uint32_t left = visitor->entered, left_share = WHOLE_WINDOW, entered_share = 0;
     if (visitor->stamp == now.stamp) {
         left_share = visitor->entered_share;
-        entered_share = recall_share(memory, &visitors->diary[lane], visitor, entered);
+        entered_share = recall_share(memory, visitors, lane, entered);
     }
-    changes[0] = (Change){left, now.window, left_share, left_share - now.rest};
-    changes[1] = (Change){entered, now.window, entered_share, entered_share + now.rest};
-    *visitor = (Visitor){now.stamp, left, changes[0].after, entered, changes[1].after};
+    Change leaving = {left, now.window, left_share, left_share - now.rest};
+    Change entering = {entered, now.window, entered_share, entered_share + now.rest};
+    *visitor = (Visitor){now.stamp, left, leaving.after, entered, entering.after};
+    add_change(memory, histogram, leaving, false);
+    add_change(memory, histogram, entering, true);
 }
 
 #endif

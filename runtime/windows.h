@@ -33,12 +33,12 @@ typedef struct {
     Wide squares;
 } Cell;
 
-/* A trajectory enters the condition, if its share grows, or else leaves it. */
-INLINE void change_share(Cell *cell, uint32_t before, uint32_t after) {
+/* A trajectory enters the condition, so that its share grows, or else leaves it. */
+INLINE void change_share(Cell *cell, uint32_t before, uint32_t after, bool enters) {
     int64_t growth = (int64_t)after - before;
-    cell->later += (uint64_t)(growth >> 63 | 1);
+    cell->later += 2 * (uint64_t)enters - 1;
     cell->sum += (uint64_t)growth;
-    wide_add(&cell->squares, widened(growth * ((int64_t)after + before)));
+    wide_add(&cell->squares, wide_product(growth, (int64_t)after + before));
 }
 
 INLINE Sums whole_shares(uint64_t count) {
@@ -55,7 +55,7 @@ INLINE void add_cell(Cell *cell, Cell other) {
 /* A window's sums. `whole` is the sum of `later` over the windows before it. */
 INLINE Sums shares_in(Cell cell, uint64_t whole) {
     Sums shares = whole_shares(whole);
-    shares.sum.low += cell.sum;
+    wide_add(&shares.sum, widened((int64_t)cell.sum));
     wide_add(&shares.squares, cell.squares);
     return shares;
 }
@@ -82,7 +82,7 @@ INLINE void replace_term(Sums *sums, int64_t before, int64_t after) {
 /* What a level adds to a window's average over some share of it. */
 INLINE int64_t over_share(int64_t level, uint32_t share) {
     Wide product = wide_product(level, share);
-    return (int64_t)(product.high << (64 - SHARE_BITS) | product.low >> SHARE_BITS);
+    return (int64_t)(high_word(product) << (64 - SHARE_BITS) | low_word(product) >> SHARE_BITS);
 }
 
 #endif

@@ -71,6 +71,10 @@ def test_lanes_and_steps_are_uncorrelated(probe):
         assert_uncorrelated(numbers.ravel()[lag:], numbers.ravel()[:-lag])
 
 
+def test_a_wait_tells_nothing_of_its_pick(probe):
+    assert_uncorrelated(draws(probe, 5, 0, exponential=True), draws(probe, 5, 0))
+
+
 def test_blocks_and_neighbouring_seeds_share_nothing(probe):
     streams = [draws(probe, seed, block) for seed in (0, 1, 2, 2**64 - 1) for block in (0, 1, 2)]
     for first, second in combinations(streams, 2):

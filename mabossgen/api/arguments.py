@@ -3,7 +3,7 @@
 import numbers
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any, SupportsFloat
+from typing import Any
 
 from mabossgen.errors import ModelError, suggestion
 from mabossgen.model.expressions import Number
@@ -17,7 +17,7 @@ _STATE_WORDS = {"ON": True, "1": True, "TRUE": True, "OFF": False, "0": False, "
 
 def as_number(value: object, what: str) -> float:
     """A double from any of Python's or NumPy's numbers."""
-    if isinstance(value, SupportsFloat) and not isinstance(value, str):
+    if hasattr(value, "__float__") and not isinstance(value, str):
         try:
             return float(value)
         except (TypeError, ValueError, OverflowError):
@@ -37,7 +37,7 @@ def as_state(value: Any, what: str) -> bool:
     if isinstance(value, str):
         if (word := value.strip().upper()) in _STATE_WORDS:
             return _STATE_WORDS[word]
-    elif isinstance(value, SupportsFloat) and as_number(value, what) in (0, 1):
+    elif hasattr(value, "__float__") and as_number(value, what) in (0, 1):
         return bool(value)
     raise ModelError(f"{what} must be ON or OFF, not {value!r}")
 

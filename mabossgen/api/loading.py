@@ -10,11 +10,11 @@ from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError
 from mabossgen.formats.bnd import parse_network
 from mabossgen.formats.cfg import parse_configuration
-from mabossgen.formats.files import PathLike
 from mabossgen.formats.models import configuration_beside, read_configuration, read_model
 from mabossgen.model.network import Network
 from mabossgen.model.statements import Statement
 from mabossgen.model.warnings import network_warnings
+from mabossgen.output import PathLike
 
 
 def load(

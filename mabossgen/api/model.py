@@ -10,12 +10,12 @@ from mabossgen.api import arguments, description
 from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError
 from mabossgen.formats.cfg import parse_configuration
-from mabossgen.formats.files import PathLike
 from mabossgen.model.configuration import resolve
 from mabossgen.model.network import Network
 from mabossgen.model.options import OPTIONS, Assigned, settings_from_options
 from mabossgen.model.settings import Settings
 from mabossgen.model.statements import Statement
+from mabossgen.output import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd

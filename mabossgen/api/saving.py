@@ -5,10 +5,9 @@ from pathlib import Path
 from mabossgen.api.arguments import as_path
 from mabossgen.errors import OutputError
 from mabossgen.formats.export import format_model
-from mabossgen.formats.files import PathLike
 from mabossgen.model.network import Network
 from mabossgen.model.settings import Settings
-from mabossgen.output import staged
+from mabossgen.output import PathLike, staged
 
 
 def model_paths(path: PathLike, cfg: PathLike | None = None) -> tuple[Path, Path]:

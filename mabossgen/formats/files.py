@@ -1,15 +1,12 @@
 """Files as people have them, to plain text."""
 
 import codecs
-import os
 import re
 from pathlib import Path
-from typing import TypeAlias
 
 from mabossgen.errors import ModelError, suggestion
 from mabossgen.model.limits import MAX_FILE_BYTES
-
-PathLike: TypeAlias = str | os.PathLike[str]
+from mabossgen.output import PathLike
 
 # The mark of UTF-32 begins with that of UTF-16, so it is tried first.
 _MARKED_ENCODINGS = (

@@ -6,9 +6,10 @@ from pathlib import Path
 from mabossgen.errors import ModelError
 from mabossgen.formats.bnd import Redefinition, parse_boolnet, parse_network
 from mabossgen.formats.cfg import parse_configuration
-from mabossgen.formats.files import PathLike, read_text
+from mabossgen.formats.files import read_text
 from mabossgen.model.network import Network
 from mabossgen.model.statements import Statement
+from mabossgen.output import PathLike
 
 _BOOLNET_HEADER = r"(?i)(?:\s|#.*+)*+targets?\s*,\s*(?:factor|function)s?\b"
 

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from mabossgen.errors import ModelError
-from mabossgen.formats.files import PathLike
+from mabossgen.output import PathLike
 from mabossgen.results.readers.endings import read_clusters, read_final, read_fixed_points
 from mabossgen.results.readers.graph import read_graph
 from mabossgen.results.readers.lexicon import Lexicon

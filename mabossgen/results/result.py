@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from mabossgen.compiler.program import Program
-    from mabossgen.formats.files import PathLike
     from mabossgen.model.settings import Settings
+    from mabossgen.output import PathLike
 
     ClosedClasses = Deferred[list[tuple[float, Distribution]]]
 

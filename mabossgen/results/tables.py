@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,13 @@ def entropy(record: Record, errors: bool) -> pd.DataFrame:
     }
     known = {name: values for name, values in columns.items() if values is not None}
     values = np.column_stack(list(known.values()))
-    return pd.DataFrame(values, _time_index(record), list(known), copy=False)
+    return pd.DataFrame(values, _time_index(record), _columns(*known).view(), copy=False)
+
+
+@cache
+def _columns(*names: str) -> "pd.Index[str]":
+    """Making an index of texts takes pandas as long as a small run takes."""
+    return pd.Index(names)
 
 
 def hamming(record: Record, errors: bool) -> pd.DataFrame:

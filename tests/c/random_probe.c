@@ -4,12 +4,12 @@
 /* `rounds` rows of one number for each lane. */
 void fill(uint64_t seed, uint32_t block, int is_exponential, int rounds, double *numbers) {
     Plane lanes = ALL_LANES;
-    LaneDoubles row;
+    LaneDoubles waits, picks;
     Random random;
     seed_random(&random, seed, block);
     for (int round = 0; round < rounds; round++) {
-        (is_exponential ? draw_exponentials : draw_uniforms)(&random, &lanes, &row);
-        memcpy(&numbers[round * LANES], &row, sizeof row);
+        draw_waits_and_picks(&random, &lanes, &waits, &picks);
+        memcpy(&numbers[round * LANES], is_exponential ? &waits : &picks, sizeof waits);
     }
 }
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from mabossgen.errors import ModelError, suggestion
-from mabossgen.formats.files import PathLike
+from mabossgen.output import PathLike
 from mabossgen.results.readers.json_rows import read_json_rows
 from mabossgen.results.readers.rows import Row, read_lines, read_rows
 
