@@ -10,7 +10,7 @@ from benchmarks.sides import measure_ours
 from benchmarks.workloads import Workload, largest
 
 # As (nodes, terms in a rule, samples). The last has 1.5 MB of rules.
-_NETWORKS = ((100, 2, 100_000), (1_000, 2, 10_000), (10_000, 2, 1_024), (100, 1_000, 10_000))
+_NETWORKS = ((100, 2, 8_000), (1_000, 2, 8_000), (10_000, 2, 8_000), (100, 1_000, 10_000))
 
 
 def with_size(workloads: list[Workload]) -> None:

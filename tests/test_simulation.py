@@ -126,7 +126,7 @@ def test_sums_are_those_of_the_traced_trajectories(kernel, outputs):
             error = shares.std(axis=0, ddof=1) / np.sqrt(600)
             np.testing.assert_allclose(series[1][window], error, atol=1e-8)
     flips = np.diff(state >> 1 & 1)[np.diff(owner) == 0]
-    assert found.graph.count.tolist() == [(flips == -1).sum(), (flips == 1).sum()]
+    assert found.graph.changes.tolist() == [(flips == -1).sum(), (flips == 1).sum()]
 
 
 def test_the_budget_stops_many_states_but_not_nodes_or_few_states():

@@ -14,6 +14,8 @@ from mabossgen.errors import BuildError
 _RUNTIME_OPTIMISATION = "-O2"
 # A model is straight-line code, on which more optimisation only costs time.
 _MODEL_OPTIMISATION = "-O1"
+# Past this many Boolean operators even that takes over half a minute, and none takes a third of it.
+_MOST_OPTIMISED_OPERATORS = 200_000
 # Reading the vector intrinsics' header takes longer than compiling most files, so the runtime is
 # compiled as a few units, side by side.
 _UNITS = 2
@@ -35,7 +37,9 @@ def model_library(tools: Toolchain, source: str, runtime: bytes) -> bytes:
         archive.extractall(folder)
         generated = Path("generated_model.c")
         (folder / generated).write_text(source, encoding="utf-8")
-        run_commands([tools.compile_command(generated, _MODEL_OPTIMISATION)], folder)
+        is_huge = sum(map(source.count, "&|^")) > _MOST_OPTIMISED_OPERATORS
+        optimisation = "-O0" if is_huge else _MODEL_OPTIMISATION
+        run_commands([tools.compile_command(generated, optimisation)], folder)
         return _link(tools, folder)
 
 

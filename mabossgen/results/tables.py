@@ -1,22 +1,26 @@
 """A record's arrays as pandas tables."""
 
 import warnings
+from bisect import bisect
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mabossgen.errors import ModelError
-from mabossgen.results.folding import entries, fold, ranked_states
-from mabossgen.results.names import OTHER, distance_names, state_names, with_error_names
+from mabossgen.results.folding import check_selection, entries, fold, ranked_states
+from mabossgen.results.names import JOINT, OTHER, distance_names, state_names, with_error_names
 from mabossgen.results.record import Clusters, Record, beside_errors, likeliest_first
 from mabossgen.simulation.distributions import distinct_states
 from mabossgen.simulation.estimates import Distribution, Floats, Series, state_order, unpack_states
 
 # Unless the caller says how many states to keep, a table stays within 256 MiB.
 MAX_DEFAULT_CELLS = 2**25
+# The cells of a row of stationary distributions, and the upkeep of its name.
+_CELLS_IN_ROW = 12
 
 
 def over_time(record: Record, names: Sequence[str], series: Series, errors: bool) -> pd.DataFrame:
@@ -96,20 +100,46 @@ def final_nodes(record: Record) -> pd.DataFrame:
     return pd.DataFrame(_probabilities(found.mean, found.error), index)
 
 
-def stationary(clusters: Clusters, nodes: Sequence[str]) -> pd.DataFrame:
-    cluster = np.repeat(np.arange(len(clusters.share.mean)), np.diff(clusters.offsets))
+def stationary(clusters: Clusters, nodes: Sequence[str], top: int | None) -> pd.DataFrame:
+    check_selection(top, 0)
+    sizes = np.diff(clusters.offsets)
+    top = _states_that_fit(sizes, nodes) if top is None else top
+    cluster = np.repeat(np.arange(len(sizes)), sizes)
     order = np.lexsort((-clusters.probability, cluster))
-    states, state = distinct_states(clusters.states[order])
+    rank = np.arange(len(order)) - clusters.offsets[cluster]
+    rest = np.bincount(cluster, clusters.probability[order] * (rank >= top))
+
+    # The row after a cluster's `top` states stands for all its others.
+    cluster, order, is_rest = (column[rank <= top] for column in (cluster, order, rank == top))
+    states, numbers = distinct_states(clusters.states[order[~is_rest]])
+    state = np.full(len(order), len(states))
+    state[~is_rest] = numbers
+    names = state_names(states, nodes) + [OTHER] * bool(is_rest.any())
     # From codes, since pandas would otherwise sort what can be millions of long names.
-    levels: list[Any] = [range(1, len(clusters.offsets)), state_names(states, nodes)]
+    levels: list[Any] = [range(1, len(sizes) + 1), names]
     codes: list[Any] = [cluster, state]
     index = pd.MultiIndex(levels, codes, names=["Cluster", "State"], verify_integrity=False)
     columns = {
-        **_probabilities(clusters.probability[order], clusters.error[order]),
+        "Proba": np.where(is_rest, rest[cluster], clusters.probability[order]),
+        "ErrorProba": np.where(is_rest, np.nan, clusters.error[order]),
         "ClusterProba": clusters.share.mean[cluster],
         "ErrorClusterProba": clusters.share.error[cluster],
     }
     return pd.DataFrame(columns, index)
+
+
+def _states_that_fit(sizes: NDArray[np.intp], nodes: Sequence[str]) -> int:
+    """How many states each cluster may list, if a name has half of the nodes."""
+    rows = MAX_DEFAULT_CELLS // (_CELLS_IN_ROW + len(JOINT.join(nodes)) // 2 // 8)
+    largest = int(sizes.max(initial=1))
+    top = 1 + bisect(range(2, largest + 1), rows, key=lambda top: np.minimum(sizes, top).sum())
+    if top < largest:
+        warnings.warn(
+            f"{sizes.sum():,} states are too many for a row each: the likeliest {top:,} of each"
+            f" cluster have one and the rest are summed in {OTHER}. Pass top= to choose",
+            stacklevel=4,
+        )
+    return top
 
 
 def observed_graph(record: Record) -> pd.DataFrame:
@@ -121,7 +151,7 @@ def observed_graph(record: Record) -> pd.DataFrame:
     order = state_order(np.hstack([graph.target, graph.source]))
     ends = [state_names(end[order], record.graph_nodes) for end in (graph.source, graph.target)]
     index = pd.MultiIndex.from_arrays(ends, names=["Source", "Target"])
-    count = pd.Series(graph.count[order], index)
+    count = pd.Series(graph.changes[order], index)
     share = count / count.groupby(level="Source").transform("sum")
     return pd.DataFrame({"Count": count, "Proba": share, "Duration": graph.duration[order]})
 

@@ -75,7 +75,7 @@ class Graph(NamedTuple):
 
     source: States
     target: States
-    count: Floats
+    changes: Floats
     duration: Floats
 
 

@@ -15,33 +15,36 @@ MAX_NODES_IN_FULL = 10
 MAX_GRAPH_STATES = 2**13
 
 
-def counts_csv(graph: Graph, nodes: Sequence[str]) -> Iterator[str]:
-    return _square(graph, nodes, graph.count, "%.17g")
+class GraphFiles:
+    def __init__(self, graph: Graph, nodes: Sequence[str]) -> None:
+        listed = [graph.source, graph.target]
+        if len(nodes) <= MAX_NODES_IN_FULL:
+            listed.append(np.arange(2 ** len(nodes), dtype=np.uint64)[:, None])
+        states, position = distinct_states(np.concatenate(listed))
+        if len(states) > MAX_GRAPH_STATES:
+            raise OutputError(
+                f"its {len(states):,} states pass the limit of {MAX_GRAPH_STATES:,} for square"
+                " tables; set in_graph for fewer nodes, or use observed_graph() in Python"
+            )
+        self._graph = graph
+        self._names = state_names(states, nodes)
+        self._sources, self._targets = position[: 2 * len(graph.changes)].reshape(2, -1).tolist()
 
+    def counts_csv(self) -> Iterator[str]:
+        return self._square(self._graph.changes, "%.17g")
 
-def durations_csv(graph: Graph, nodes: Sequence[str]) -> Iterator[str]:
-    return _square(graph, nodes, graph.duration, SIX_DIGITS)
+    def durations_csv(self) -> Iterator[str]:
+        return self._square(self._graph.duration, SIX_DIGITS)
 
+    def _square(self, values: Floats, pattern: str) -> Iterator[str]:
+        names = self._names
+        edges: list[list[tuple[int, float]]] = [[] for _ in names]
+        for source, target, value in zip(self._sources, self._targets, values, strict=True):
+            edges[source].append((target, value))
 
-def _square(graph: Graph, nodes: Sequence[str], values: Floats, pattern: str) -> Iterator[str]:
-    listed = [graph.source, graph.target]
-    if len(nodes) <= MAX_NODES_IN_FULL:
-        listed.append(np.arange(2 ** len(nodes), dtype=np.uint64)[:, None])
-    states, position = distinct_states(np.concatenate(listed))
-    if len(states) > MAX_GRAPH_STATES:
-        raise OutputError(
-            f"the observed graph has {len(states):,} states, and its square tables are limited to"
-            f" {MAX_GRAPH_STATES:,}; set in_graph for fewer nodes"
-        )
-    edges: list[list[tuple[int, float]]] = [[] for _ in states]
-    sources, targets = position[: 2 * len(values)].reshape(2, -1).tolist()
-    for source, target, value in zip(sources, targets, values.tolist(), strict=True):
-        edges[source].append((target, value))
-
-    names = state_names(states, nodes)
-    yield "\t".join(["State", *names]) + "\n"
-    for name, row in zip(names, edges, strict=True):
-        cells = ["0"] * len(names)
-        for target, value in row:
-            cells[target] = pattern % value
-        yield "\t".join([name, *cells]) + "\n"
+        yield "\t".join(["State", *names]) + "\n"
+        for name, row in zip(names, edges, strict=True):
+            cells = ["0"] * len(names)
+            for target, value in row:
+                cells[target] = pattern % value
+            yield "\t".join([name, *cells]) + "\n"
