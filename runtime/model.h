@@ -14,11 +14,11 @@ typedef struct {
     uint32_t down;
 } Pair;
 
-/* One vector (`part`) of each pair's ready plane, from the nodes' planes. A switch is the truth of
- * a value, in every lane; `kept` is scratch for shared terms. */
+/* One vector of each pair's ready plane, from the same vector of each node's. A switch is the truth
+ * of a value, in every lane; `kept` is scratch for shared terms. */
 #define GUARD_PARAMETERS                                                                           \
-    const Plane *restrict state UNUSED, const Plane *restrict switches UNUSED,                     \
-        Plane *restrict kept UNUSED, Plane *restrict ready UNUSED, long part UNUSED
+    const Vector *restrict state UNUSED, const Vector *restrict switches UNUSED,                   \
+        Vector *restrict kept UNUSED, Vector *restrict ready UNUSED
 
 /* `value` holds the variables, then the constants, then what these two compute. */
 #define VALUE_PARAMETERS double *restrict value UNUSED
@@ -27,11 +27,11 @@ typedef struct {
 #define UNUSED __attribute__((unused))
 #define SEPARATE __attribute__((noinline))
 
-#define ON(node) state[n_##node].part[part]
+#define ON(node) state[n_##node * PARTS]
 #define IS_ON(node) has_lane(&state[n_##node], lane)
-#define SWITCH(index) switches[index].part[part]
-#define KEPT(index) kept[index].part[part]
-#define READY(pair) ready[pair].part[part]
+#define SWITCH(index) switches[(index)*PARTS]
+#define KEPT(index) kept[(index)*PARTS]
+#define READY(pair) ready[(pair)*PARTS]
 #define NEVER ((Vector){0})
 #define ALWAYS (~NEVER)
 

@@ -25,10 +25,14 @@ void create_network(Memory *memory, Network *network, const double *variables) {
     }
 }
 
+static Vector *vectors_at(Plane *planes, int part) {
+    return (Vector *)planes + part;
+}
+
 void find_ready(Network *network) {
     for (int p = 0; p < PARTS; p++) {
-        compiled_model.find_ready(network->state, network->switches, network->kept, network->ready,
-                                  p);
+        compiled_model.find_ready(vectors_at(network->state, p), vectors_at(network->switches, p),
+                                  vectors_at(network->kept, p), vectors_at(network->ready, p));
     }
 }
 
