@@ -43,6 +43,8 @@ void create_recorder(Memory *memory, Recorder *recorder, Tally *tally, const mbg
 }
 
 void release_recorder(Recorder *recorder) {
+    release_visitors(recorder->memory, recorder->state_visitors);
+    release_visitors(recorder->memory, recorder->distance_visitors);
     free(recorder->trace.states.items);
     free(recorder->trace.trajectories.items);
     free(recorder->trace.times.items);

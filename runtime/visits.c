@@ -10,17 +10,33 @@ static Visit *find_visit(const Diary *diary, uint32_t category) {
     }
 }
 
+static void release_diary(Memory *memory, const Diary *diary) {
+    if (diary->size > FIRST_VISITS) {
+        release_array(memory, &(Array){diary->visits, diary->size, diary->size}, sizeof(Visit));
+    }
+}
+
+void release_visitors(Memory *memory, Visitors *visitors) {
+    for (unsigned lane = 0; visitors && lane < LANES; lane++) {
+        release_diary(memory, &visitors->diary[lane]);
+    }
+}
+
 static bool widen(Memory *memory, Diary *diary) {
     Diary wider = *diary;
+    Array room = {0};
     wider.size = 2 * diary->size;
-    if (!ALLOCATE(memory, wider.visits, wider.size)) {
+    wider.visits = append(memory, &room, wider.size, sizeof(Visit));
+    if (!wider.visits) {
         return false;
     }
+    memset(wider.visits, 0, wider.size * sizeof(Visit));
     for (uint32_t place = 0; place < diary->size; place++) {
         if (diary->visits[place].stamp == diary->stamp) {
             *find_visit(&wider, diary->visits[place].category) = diary->visits[place];
         }
     }
+    release_diary(memory, diary);
     *diary = wider;
     return true;
 }

@@ -24,7 +24,8 @@ typedef struct {
 
 enum { FIRST_VISITS = 4 };
 
-/* The earlier moves in that window: a hash table, about half full at most. */
+/* The earlier moves in that window: a hash table, about half full at most. One that outgrows
+ * `first_visits` is paid for from the budget. */
 typedef struct {
     uint64_t stamp;
     Visit *visits;
@@ -37,6 +38,8 @@ typedef struct {
     Diary diary[LANES];
     Visit first_visits[LANES][FIRST_VISITS];
 } Visitors;
+
+void release_visitors(Memory *memory, Visitors *visitors);
 
 /* Before another move in the same window: notes what the latest one left, and returns the share
  * that has been spent in the category that is entered. */

@@ -136,3 +136,15 @@ def test_the_budget_stops_many_states_but_not_nodes_or_few_states():
     assert simulate(program, settings, memory=1, record="nodes").samples == 30000
     few = replace(settings, internal=frozenset(program.network.names[3:]))
     assert simulate(program, few, memory=1).samples == 30000
+
+
+def test_the_budget_covers_the_states_of_one_long_window():
+    program, settings = busy_model(10, "max_time = 500; time_tick = 500; sample_count = 512;")
+    with pytest.raises(SimulationError, match="budget"):
+        simulate(program, settings, memory=1)
+
+
+def test_large_sums_are_read_like_small_ones(monkeypatch):
+    small = simulate(*busy_model(12, "sample_count = 600;")).states()
+    monkeypatch.setattr("mabossgen.simulation.run.LARGE_SUMS_BYTES", 0)
+    np.testing.assert_equal(simulate(*busy_model(12, "sample_count = 600;")).states(), small)

@@ -35,7 +35,7 @@ def rates(program: Program, settings: Settings, states: States) -> Floats:
     return found
 
 
-def read_estimates(run: Run, seed: int) -> Estimates:
+def read_estimates(seed: int, run: Run) -> Estimates:
     report, library = run.report(), run.library
     record = int(run.job.numbers["record"])
     found: dict[str, Any] = {"final_nodes": _series(run, "final_nodes", report.outputs)}
@@ -46,7 +46,7 @@ def read_estimates(run: Run, seed: int) -> Estimates:
     if record & library.MBG_RECORD_STATES:
         found["entropy"] = np.empty(report.windows)
         run.call("entropy", _doubles(found["entropy"]))
-        found["states"] = Deferred(partial(_state_runs, run))
+        found["states"] = Deferred(partial(run.read, _state_runs))
         found["last_window"] = _distribution(run, "state_runs", report.windows - 1)
     if record & library.MBG_RECORD_ENDS:
         found["final"] = _distribution(run, "final_states")

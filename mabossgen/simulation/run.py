@@ -3,8 +3,8 @@
 import math
 import os
 import threading
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
 from mabossgen.compiler.binding import ffi, open_library
 from mabossgen.compiler.program import Program
@@ -12,6 +12,9 @@ from mabossgen.errors import ModelError, SimulationError
 from mabossgen.simulation.cancellation import stop_if_cancelled
 from mabossgen.simulation.job import Job
 
+_Read = TypeVar("_Read")
+
+LARGE_SUMS_BYTES = 2**24
 _MOST_LOADED = 32
 _BUILD_VARIABLES = ("CC", "MABOSSGEN_TARGET", "MABOSSGEN_CACHE")
 
@@ -47,6 +50,7 @@ class Run:
         self.job = job
         self.library = library = library_of(job.program)
         self._arrays: list[Any] = []  # The library reads them for as long as the run lives.
+        self._reading = threading.Lock()
         created = ffi().new("mbg_run **")
         status = library.mbg_create(self._setup(), created)
         if status == library.MBG_BAD_ARGUMENT and job.numbers["kernel"] == library.MBG_KERNEL_LANES:
@@ -69,8 +73,21 @@ class Run:
             stop_if_cancelled()
             yield
 
+    def size(self) -> int:
+        """That of the sums, in bytes."""
+        return int(self.library.mbg_export(self._handle, ffi().NULL))
+
+    def read(self, reader: Callable[["Run"], _Read]) -> _Read:
+        """Call `reader` alone on this run. Large sums take seconds, so Ctrl-C must not wait."""
+
+        def read_alone() -> _Read:
+            with self._reading:
+                return reader(self)
+
+        return read_alone() if self.size() < LARGE_SUMS_BYTES else _in_background(read_alone)
+
     def export(self) -> bytearray:
-        sums = bytearray(self.library.mbg_export(self._handle, ffi().NULL))
+        sums = bytearray(self.size())
         self.library.mbg_export(self._handle, ffi().from_buffer(sums))
         return sums
 
@@ -88,10 +105,11 @@ class Run:
             name = _text(library.mbg_node_name(report.bad_node))
             raise bad_rate(name, bool(report.bad_node_on), report.bad_rate)
         if status == library.MBG_OVER_BUDGET:
+            budget = self.job.numbers["memory_budget"] / 2**20
             raise SimulationError(
-                f"the table of states passed its budget of {self._budget_mib():g} MiB. Name fewer "
-                "nodes with --outputs, keep only each node's probability with --nodes-only, or "
-                "raise --memory (in Python: with_outputs, nodes_only=True, memory=)"
+                f"the tables of states and fixed points passed their budget of {budget:g} MiB. "
+                "Name fewer nodes with --outputs, keep only each node's probability with "
+                "--nodes-only, or raise --memory (in Python: with_outputs, nodes_only, memory)"
             )
         if status == library.MBG_NO_MEMORY:
             raise SimulationError(
@@ -100,9 +118,6 @@ class Run:
             )
         if status:
             raise SimulationError(_text(library.mbg_status_text(status)))
-
-    def _budget_mib(self) -> float:
-        return self.job.numbers["memory_budget"] / 2**20
 
     def _setup(self) -> Any:
         job = self.job
@@ -147,6 +162,22 @@ def simulate_share(share: Share) -> bytearray:
     for _ in run.advance(share.blocks):
         pass
     return run.export()
+
+
+def _in_background(function: Callable[[], _Read]) -> _Read:
+    """An executor would not do: the interpreter waits for its threads before it exits."""
+    from concurrent.futures import Future
+
+    outcome: Future[_Read] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(function())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return outcome.result()
 
 
 def _text(c_string: Any) -> str:

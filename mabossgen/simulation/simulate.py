@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
 from mabossgen.compiler.program import Program
@@ -11,7 +12,7 @@ from mabossgen.simulation.dispatch import AnyExecutor, capacity, run_tasks
 from mabossgen.simulation.engine import read_estimates, read_trace
 from mabossgen.simulation.estimates import Distribution, Estimates, Trace
 from mabossgen.simulation.job import Job, Record, make_job, with_settled_seed
-from mabossgen.simulation.run import Run, Share, simulate_share
+from mabossgen.simulation.run import LARGE_SUMS_BYTES, Run, Share, simulate_share
 from mabossgen.simulation.workers import local_workers, worker_count
 
 Progress: TypeAlias = Callable[[int, int], None]
@@ -48,7 +49,7 @@ def simulate(
         run = _run_on(executor, job, progress)
     else:
         run = _run_locally(job, worker_count(workers, settings), progress)
-    return read_estimates(run, settings.seed_pseudorandom)
+    return run.read(partial(read_estimates, settings.seed_pseudorandom))
 
 
 def traces(
@@ -92,8 +93,9 @@ def _is_worth_workers(run: Run, seconds: float) -> bool:
 def _run_on(executor: AnyExecutor, job: Job, progress: Progress | None) -> Run:
     run = Run(job)
     blocks = range(run.report().blocks)
-    size = len(blocks) // (capacity(executor) * _TASKS_PER_WORKER)
-    size = min(max(size, 1), _MOST_BLOCKS_IN_TASK)
+    # Each task sends back sums at least as large as those of a run that has not begun.
+    tasks = capacity(executor) * (_TASKS_PER_WORKER if run.size() < LARGE_SUMS_BYTES else 1)
+    size = min(max(len(blocks) // tasks, 1), _MOST_BLOCKS_IN_TASK)
     shares = (Share(job, blocks[first : first + size]) for first in blocks[::size])
     _show(run, progress)
     for _, sums in run_tasks(executor, simulate_share, shares):
