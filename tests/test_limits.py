@@ -1,5 +1,6 @@
 """Input past a limit is refused, and input within them all runs, in bounded memory and time."""
 
+import copy
 import pickle
 import resource
 import subprocess
@@ -9,6 +10,7 @@ import pytest
 from command_line import SCRIPTS
 
 import mabossgen
+from mabossgen.formats.export import format_logic
 from mabossgen.model import limits
 
 MEMORY_BYTES = 2**30
@@ -80,7 +82,26 @@ DEEPEST = limits.MAX_NESTING - 2
     ],
     ids=["logic", "arithmetic", "conditions", "alias chain", "alias expansion"],
 )
-def test_just_within_the_limits_is_pickled_and_run(bnd):
+def test_just_within_the_limits_is_copied_compared_and_run(bnd):
     model = mabossgen.loads(bnd, "$k = 0.5; max_time = 1; A.istate = 1;")
     sent = pickle.loads(pickle.dumps(model))
+    assert sent == model
+    assert copy.deepcopy(model.network) == model.network
     assert (sent.run(samples=10).nodes()["A"] == 1).all()
+
+
+def test_deep_rules_that_differ_only_at_the_bottom_are_unequal():
+    rule = nested(DEEPEST - 2)
+    other = rule.replace("(A)", "(!A)")
+    assert mabossgen.loads(f"A : {rule}") != mabossgen.loads(f"A : {other}")
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [nested(DEEPEST, "B ^ (C & ("), nested(DEEPEST, "(", ")").replace(")", " ? B : C)")],
+    ids=["xor", "conditions"],
+)
+def test_logic_that_doubles_at_each_level_is_refused(rule):
+    model = mabossgen.loads(f"node B {{}} node C {{}} A : {rule}")
+    with pytest.raises(mabossgen.ModelError, match=f"rule of A .* {limits.MAX_LOGIC_TERMS:,}"):
+        format_logic(model.network, model.settings)

@@ -59,6 +59,14 @@ def test_a_row_is_the_run_of_that_mutant_on_the_models_own_mutations(toy):
     assert list(row[run.index]) == list(run.Proba)
 
 
+def test_a_row_draws_joint_initial_states_as_the_run_of_that_mutant_does():
+    tables = "[A, B, C].istate = 1 [0, 0, 1], 2 [1, 1, 0]; [D, E].istate = 3 [0, 1], 1 [1, 0];"
+    model = mabossgen.loads("".join(f"node {name} {{}}" for name in "ABCDE"), tables)
+    row = mabossgen.screen(model, "A").set_index("mutant").loc["A=OFF"]
+    run = model.mutate({"A": "OFF"}).run(final=True).final_nodes()
+    assert list(row[run.index]) == list(run.Proba)
+
+
 def test_a_sweep_applies_each_row_to_the_same_model(toy):
     columns = {"$escape": [0.5, None, None], "A": ["", "OFF", ""], "B.istate": [None, 0.9, None]}
     table = mabossgen.sweep(toy, pd.DataFrame({"patient": ["=1+1", "q", "r"], **columns}))
@@ -100,6 +108,7 @@ def test_any_workers_write_the_same_bytes(toy, tmp_path, monkeypatch):
         (lambda model: mabossgen.screen(model, order=3), "1 or 2"),
         (lambda model: mabossgen.screen(model, sample=3), "did you mean samples"),
         (lambda model: mabossgen.screen(model, workers=0), "workers"),
+        (lambda model: mabossgen.screen(model, progress=True), "progress must be"),
         (lambda model: mabossgen.screen(model.with_outputs([])), "--outputs"),
         (lambda model: mabossgen.screen(mabossgen.loads("A : 1\nA_error : A")), "two columns"),
         (lambda model: mabossgen.screen("toy.bnd"), "mabossgen.load"),

@@ -2,13 +2,13 @@
 
 import numbers
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from mabossgen.errors import ModelError, suggestion
 from mabossgen.model.expressions import Number
 from mabossgen.model.network import Network
-from mabossgen.model.options import OPTIONS
+from mabossgen.model.options import OPTION_NAMES
 from mabossgen.model.statements import SetJointInitial, SetNodeAttribute, SetOption, Statement
 
 _OPTION_ALIASES = {"samples": "sample_count", "seed": "seed_pseudorandom"}
@@ -61,6 +61,12 @@ def as_text(value: object, what: str) -> str:
     return value
 
 
+def as_progress(progress: Callable[[int, int], None] | None) -> Callable[[int, int], None] | None:
+    if progress is not None and not callable(progress):
+        raise ModelError(f"progress must be a function of (done, total), not {progress!r}")
+    return progress
+
+
 def node_names(network: Network, names: object) -> list[str]:
     """Known nodes, from one name or from several."""
     if isinstance(names, str) or not isinstance(names, Iterable):
@@ -90,8 +96,8 @@ def option_values(options: Mapping[str, object], others: Iterable[str] = ()) -> 
     values: dict[str, float] = {}
     for key, value in options.items():
         name = _OPTION_ALIASES.get(key, key)
-        if name not in OPTIONS:
-            mend = suggestion(key, [*_OPTION_ALIASES, *OPTIONS, *others])
+        if name not in OPTION_NAMES:
+            mend = suggestion(key, [*_OPTION_ALIASES, *OPTION_NAMES, *others])
             raise ModelError(f"unknown setting {key}{mend}")
         if value is None:
             continue

@@ -1,6 +1,5 @@
 """A network with its settings, as an immutable value."""
 
-import copy
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from mabossgen.api import arguments, description
 from mabossgen.compiler.program import Program
-from mabossgen.errors import ModelError
 from mabossgen.formats.cfg import parse_configuration
 from mabossgen.model.configuration import resolve
+from mabossgen.model.frozen import freeze_fields
 from mabossgen.model.network import Network
-from mabossgen.model.options import OPTIONS, Assigned, settings_from_options
+from mabossgen.model.options import Assigned, with_options
 from mabossgen.model.settings import Settings
 from mabossgen.model.statements import Statement
 from mabossgen.output import PathLike
@@ -23,8 +22,6 @@ if TYPE_CHECKING:
     from mabossgen.results.result import Result
     from mabossgen.simulation.dispatch import AnyExecutor
 
-# Each of these is checked against another.
-_LINKED_OPTIONS = ("max_time", "time_tick", "sample_count", "statdist_traj_count")
 _RUN_ARGUMENTS = ("workers", "executor", "final", "nodes_only", "exact", "kernel", "memory")
 
 
@@ -34,13 +31,14 @@ class Model:
 
     program: Program
     # The configuration is kept as written, so that what it derives from a variable follows it.
-    _statements: tuple[Statement, ...] = ()
-    _overrides: Mapping[str, float] = field(default_factory=dict)
+    statements: tuple[Statement, ...] = ()
+    overrides: Mapping[str, float] = field(default_factory=dict)
     _mutations: Mapping[str, bool] = field(default_factory=dict)
     settings: Settings = field(init=False)
 
     def __post_init__(self) -> None:
-        settings = resolve(self.network, self._statements, self._overrides, self._mutations)
+        freeze_fields(self, "overrides", "_mutations")
+        settings = resolve(self.network, self.statements, self.overrides, self._mutations)
         object.__setattr__(self, "settings", settings)
 
     @property
@@ -74,11 +72,7 @@ class Model:
 
     def with_parameters(self, parameters: Mapping[str, float]) -> "Model":
         """Set variables, named with or without `$`. What the `.cfg` computes from them follows."""
-        values = arguments.parameter_values(parameters)
-        for name in values:
-            if name in OPTIONS and name not in self.settings.variables:
-                raise ModelError(f"{name} is not a variable; use with_settings({name}=...)")
-        return replace(self, _overrides={**self._overrides, **values})
+        return replace(self, overrides={**self.overrides, **arguments.parameter_values(parameters)})
 
     def with_initial(self, initial: Mapping[Any, Any]) -> "Model":
         """Set initial states. The other nodes keep theirs.
@@ -97,34 +91,14 @@ class Model:
 
         None leaves an option as it is. A seed turns `use_physrandgen` off.
         """
-        values = arguments.option_values(options)
-        model = copy.copy(self)
-        vars(model).update(
-            settings=self._settings_with(values),
-            _statements=self._statements + arguments.option_statements(values),
-        )
-        return model
-
-    def _settings_with(self, values: Mapping[str, float]) -> Settings:
-        """Options depend on nothing else, and resolving it all would outlast a short run."""
-        settings = self.settings
-        if not values:
-            return settings
-        if settings.statdist_traj_count == settings.sample_count:
-            # It may have been cut to that size; only the statements know from what.
-            return self._extended(arguments.option_statements(values)).settings
-        merged = {**{name: getattr(settings, name) for name in _LINKED_OPTIONS}, **values}
-        checked = settings_from_options({name: Assigned(merged[name], None) for name in merged})
-        changes = {name: getattr(checked, name) for name in values}
-        changes["statdist_traj_count"] = min(checked.statdist_traj_count, checked.sample_count)
-        return replace(settings, **changes)
+        return self._extended(arguments.option_statements(arguments.option_values(options)))
 
     def with_config(self, text: str) -> "Model":
         """Apply more lines of `.cfg`, such as `"A.refstate = 1; A.schedule = 20:1;"`."""
         return self._extended(parse_configuration(arguments.as_text(text, "a .cfg"), "<cfg>"))
 
     def _extended(self, statements: Iterable[Statement]) -> "Model":
-        return replace(self, _statements=(*self._statements, *statements))
+        return replace(self, statements=(*self.statements, *statements))
 
     def run(
         self,
@@ -159,9 +133,11 @@ class Model:
         from mabossgen.api.running import run
 
         options.update(samples=samples, max_time=max_time, time_tick=time_tick, seed=seed)
+        values = arguments.option_values(options, _RUN_ARGUMENTS)
         return run(
             self.program,
-            self._settings_with(arguments.option_values(options, _RUN_ARGUMENTS)),
+            # Nothing derives from an option, and resolving everything would outlast a short run.
+            with_options(self.settings, {name: Assigned(value) for name, value in values.items()}),
             final=final,
             nodes_only=nodes_only,
             exact=exact,
@@ -197,7 +173,7 @@ class Model:
         return description.as_html(self._describe())
 
     def _describe(self) -> dict[str, str]:
-        return description.describe(self.program, self.settings, self._statements)
+        return description.describe(self.program, self.settings, self.statements)
 
     def __repr__(self) -> str:
         held = "".join(f" {name}={state}" for name, state in self.mutations.items())

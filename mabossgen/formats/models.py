@@ -19,11 +19,18 @@ def read_model(
 ) -> tuple[Network, tuple[Statement, ...]]:
     """Read a `.bnd`, BoolNet or SBML-qual file: its network, and the settings that it implies."""
     text = read_text(path)
+    return parse_model(text, str(path), use_sbml_names=use_sbml_names, redefinition=redefinition)
+
+
+def parse_model(
+    text: str, source: str, *, use_sbml_names: bool = False, redefinition: Redefinition = "refuse"
+) -> tuple[Network, tuple[Statement, ...]]:
+    """The same from a text, whose format shows in its start or in the suffix of `source`."""
     if text.lstrip().startswith("<"):
-        return _read_sbml(text, str(path), use_sbml_names)
-    is_boolnet = Path(path).suffix.lower() == ".bnet" or re.match(_BOOLNET_HEADER, text)
+        return _read_sbml(text, source, use_sbml_names)
+    is_boolnet = source.lower().endswith(".bnet") or re.match(_BOOLNET_HEADER, text)
     parse = parse_boolnet if is_boolnet else parse_network
-    return parse(text, str(path), redefinition=redefinition), ()
+    return parse(text, source, redefinition=redefinition), ()
 
 
 def _read_sbml(text: str, source: str, use_names: bool) -> tuple[Network, tuple[Statement, ...]]:

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import logging
 import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
@@ -10,6 +9,7 @@ from typing import NamedTuple
 
 from mabossgen.errors import Location, ModelError
 from mabossgen.formats.files import read_text
+from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -45,9 +45,7 @@ def read_table(path: PathLike, is_column: Callable[[str], bool]) -> Table:
     """The header is the first line that names a known column. A title may stand above it."""
     text = read_text(path)
     if garbled := _GARBLED.search(text):
-        logging.getLogger("mabossgen").warning(
-            f"warning: {path} holds {garbled[0]!r}; if that is garbled, save the table as UTF-8"
-        )
+        warn(f"{path} holds {garbled[0]!r}; if that is garbled, save the table as UTF-8")
     try:
         separator, header_line = _find_header(text, is_column)
         rows = [row for row in _rows(text, separator, str(path)) if row.line >= header_line]

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from types import MappingProxyType
 
 from mabossgen.errors import Location, ModelError, suggestion
 from mabossgen.model.evaluation import evaluate
 from mabossgen.model.expressions import Alias, Expression, NodeRef, Number, Variable, references
 from mabossgen.model.initial import InitialStates
+from mabossgen.model.mutants import with_mutations
 from mabossgen.model.network import Network
-from mabossgen.model.options import OPTIONS, OPTIONS_WITHOUT_EFFECT, Assigned, settings_from_options
+from mabossgen.model.options import OPTION_NAMES, Assigned, with_options
 from mabossgen.model.settings import Settings
 from mabossgen.model.statements import (
     SetJointInitial,
@@ -28,18 +27,19 @@ _MOST_NAMES_LISTED = 40
 def resolve(
     network: Network,
     statements: Iterable[Statement],
-    overrides: Mapping[str, float] = MappingProxyType({}),
-    mutations: Mapping[str, bool] = MappingProxyType({}),
+    overrides: Mapping[str, float] | None = None,
+    mutations: Mapping[str, bool] | None = None,
 ) -> Settings:
     """Apply `statements` in order and check the outcome.
 
     `overrides` beat every assignment of their variable, and the assignments that depend on it see
     them. `mutations` hold nodes on or off, whatever their initial state and schedule.
     """
-    resolution = _Resolution(network, overrides)
+    resolution = _Resolution(network, overrides or {})
     for statement in statements:
         resolution.apply(statement)
-    return resolution.finish(mutations)
+    held = {network.names[network.index(node)]: bool(on) for node, on in (mutations or {}).items()}
+    return with_mutations(resolution.finish(), held)
 
 
 class _Resolution:
@@ -69,17 +69,10 @@ class _Resolution:
             case SetSchedule():
                 self._set_schedule(statement)
 
-    def finish(self, mutations: Mapping[str, bool]) -> Settings:
+    def finish(self) -> Settings:
         self._check_overrides()
         self._check_variables()
-        for node, state in mutations.items():
-            self.network.index(node)
-            self.initial.set_fixed(node, bool(state))
-            self.schedules.pop(node, None)
-        settings = settings_from_options(self.options)
-        return replace(
-            settings,
-            statdist_traj_count=min(settings.statdist_traj_count, settings.sample_count),
+        settings = Settings(
             variables=self.variables,
             initial=self.initial.groups(),
             internal=frozenset(node for node, flag in self.internal.items() if flag),
@@ -88,8 +81,8 @@ class _Resolution:
             schedules={
                 node: tuple(sorted(at.items())) for node, at in self.schedules.items() if at
             },
-            mutations={node: bool(state) for node, state in mutations.items()},
         )
+        return with_options(settings, self.options)
 
     def _value(self, expression: Expression) -> float:
         return evaluate(expression, self._lookup)
@@ -117,16 +110,15 @@ class _Resolution:
 
     def _set_option(self, statement: SetOption) -> None:
         name = statement.name.lower()
-        if name not in OPTIONS and name not in OPTIONS_WITHOUT_EFFECT:
+        if name not in OPTION_NAMES:
             raise ModelError(self._unknown_option(statement.name), statement.location)
         if name == "seed_pseudorandom" and isinstance(statement.value, Number):
             value = statement.value.value
         else:
             value = self._value(statement.value)
-        if name in OPTIONS:
-            # Moved to the end, so that a clash of two options is blamed on the later one.
-            self.options.pop(name, None)
-            self.options[name] = Assigned(value, statement.location)
+        # Moved to the end, so that a clash of two options is blamed on the later one.
+        self.options.pop(name, None)
+        self.options[name] = Assigned(value, statement.location)
 
     def _unknown_option(self, name: str) -> str:
         if name.lower().startswith("pop_") or name.lower() in ("init_pop", "custom_pop_output"):
@@ -138,7 +130,7 @@ class _Resolution:
         elif name in self.network.indices:
             mend = f"; did you mean {name}.istate?"
         else:
-            mend = suggestion(name, [*OPTIONS, *OPTIONS_WITHOUT_EFFECT])
+            mend = suggestion(name, OPTION_NAMES)
         return f"unknown setting {name}{mend}"
 
     def _set_node_attribute(self, statement: SetNodeAttribute) -> None:
@@ -190,6 +182,8 @@ class _Resolution:
         for name in self.overrides:
             if name not in self.mentioned and name not in self.network.written_variables:
                 mend = _nearest_variable(name, [*self.network.variables, *self.mentioned])
+                if name in OPTION_NAMES:
+                    mend = f"; for the setting, use with_settings({name}=...) or -e '{name} = ...'"
                 raise ModelError(f"unknown variable ${name}{mend}")
 
     def _check_variables(self) -> None:

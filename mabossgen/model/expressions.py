@@ -46,21 +46,42 @@ class Alias(Reference):
     __slots__ = ()
 
 
-@dataclass(frozen=True, slots=True)
-class Not:
+class _Operation:
+    """What dataclasses would do by recursion, which a tree at the limit is too deep for."""
+
+    __slots__: tuple[str, ...] = ()
+
+    def __eq__(self, other: object) -> bool:
+        pending: list[tuple[object, object]] = [(self, other)]
+        while pending:
+            left, right = pending.pop()
+            if isinstance(left, _Operation) and type(left) is type(right):
+                pending += [(getattr(left, name), getattr(right, name)) for name in left.__slots__]
+            elif isinstance(left, tuple) and isinstance(right, tuple) and len(left) == len(right):
+                pending += zip(left, right, strict=True)
+            elif isinstance(left, _Operation | tuple) or left != right:
+                return False
+        return True
+
+    def __deepcopy__(self, memo: object) -> "_Operation":
+        return self
+
+
+@dataclass(frozen=True, slots=True, eq=False, unsafe_hash=True)
+class Not(_Operation):
     operand: "Expression"
 
 
-@dataclass(frozen=True, slots=True)
-class Logical:
+@dataclass(frozen=True, slots=True, eq=False, unsafe_hash=True)
+class Logical(_Operation):
     """Two or more operands joined by one operator. The result is 0 or 1."""
 
     operator: LogicalOperator
     operands: tuple["Expression", ...]
 
 
-@dataclass(frozen=True, slots=True)
-class Arithmetic:
+@dataclass(frozen=True, slots=True, eq=False, unsafe_hash=True)
+class Arithmetic(_Operation):
     """A sum or a product, from left to right; `operators[i]` stands after `operands[i]`.
 
     The operators of one chain are all `+ -` or all `* /`. `-x` is held as `0 - x`, as in MaBoSS.
@@ -70,15 +91,15 @@ class Arithmetic:
     operands: tuple["Expression", ...]
 
 
-@dataclass(frozen=True, slots=True)
-class Comparison:
+@dataclass(frozen=True, slots=True, eq=False, unsafe_hash=True)
+class Comparison(_Operation):
     operator: ComparisonOperator
     left: "Expression"
     right: "Expression"
 
 
-@dataclass(frozen=True, slots=True)
-class Conditional:
+@dataclass(frozen=True, slots=True, eq=False, unsafe_hash=True)
+class Conditional(_Operation):
     """`c1 ? v1 : c2 ? v2 : otherwise`, as (condition, value) branches."""
 
     branches: tuple[tuple["Expression", "Expression"], ...]
@@ -89,8 +110,8 @@ class Conditional:
         return conditional, children(self)
 
 
-@dataclass(frozen=True, slots=True)
-class Call:
+@dataclass(frozen=True, slots=True, eq=False, unsafe_hash=True)
+class Call(_Operation):
     """`log(x)`, `log(x, base)`, `exp(x)` or `exp(x, base)`, which is base to the power x."""
 
     function: Literal["log", "exp"]

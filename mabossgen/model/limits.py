@@ -15,6 +15,8 @@ MAX_XML_OPERANDS = 20_000
 MAX_NESTING = 200
 # Operands and operations in all rates together, with every alias written out.
 MAX_EXPANDED_TERMS = 10_000_000
+# Operands and operations in one rule that is printed with only &, | and !.
+MAX_LOGIC_TERMS = 2_000_000
 MAX_WINDOWS = 1_000_000
 # Window sums are exact 64-bit integers in units of 2**-32 of a window.
 MAX_SAMPLES = 2_000_000_000

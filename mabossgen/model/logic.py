@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
-from itertools import islice
 from typing import Literal
 
 from mabossgen.errors import ModelError
@@ -19,11 +18,10 @@ from mabossgen.model.expressions import (
     Number,
     Variable,
     children,
-    references,
     substitute,
     with_children,
 )
-from mabossgen.model.limits import MAX_EXPANDED_TERMS
+from mabossgen.model.limits import MAX_LOGIC_TERMS
 from mabossgen.model.network import Node
 
 # Arithmetic is turned into logic by trying every case of the conditions in it, up to this many.
@@ -53,12 +51,32 @@ def target_rule(node: Node, variables: Mapping[str, float]) -> Expression:
             return substitute(node.rules[reference.name], written_out)
         return Number(variables[reference.name]) if isinstance(reference, Variable) else reference
 
-    rises, falls = (_truth(written_out(Alias(rate))) for rate in ("rate_up", "rate_down"))
-    rule = _either(NodeRef(node.name), opposite(falls), rises)
-    # Each XOR and ?: repeats an operand, so nesting them doubles the text at each level.
-    if any(islice(references(rule), MAX_EXPANDED_TERMS, None)):
-        message = f"the rule of {node.name} passes the limit of {MAX_EXPANDED_TERMS:,} terms"
-        raise ModelError(message, node.location)
+    try:
+        rises, falls = (_truth(written_out(Alias(rate))) for rate in ("rate_up", "rate_down"))
+    except _TooLong:
+        raise ModelError(
+            f"written with only &, | and !, the rule of {node.name} passes the limit of "
+            f"{MAX_LOGIC_TERMS:,} terms",
+            node.location,
+        ) from None
+    return _either(NodeRef(node.name), opposite(falls), rises)
+
+
+class _TooLong(Exception):
+    pass
+
+
+def _bounded(rule: Expression) -> Expression:
+    """Each XOR and ?: repeats an operand, so nesting them doubles the text at each level."""
+    sizes: dict[int, int] = {}
+
+    def size(part: Expression) -> int:
+        if id(part) not in sizes:
+            sizes[id(part)] = 1 + sum(map(size, children(part)))
+        return sizes[id(part)]
+
+    if size(rule) > MAX_LOGIC_TERMS:
+        raise _TooLong
     return rule
 
 
@@ -100,10 +118,11 @@ def _truth(expression: Expression) -> Expression:
         case Logical("|", operands):
             return any_of(map(_truth, operands))
         case Logical("^", operands):
-            return _parity([*map(_truth, operands)])
+            return _bounded(_parity([*map(_truth, operands)]))
         case Conditional(branches, otherwise):
-            return _first_match([(_truth(c), _truth(v)) for c, v in branches], _truth(otherwise))
-    return _by_cases(expression)
+            truths = [(_truth(condition), _truth(value)) for condition, value in branches]
+            return _bounded(_first_match(truths, _truth(otherwise)))
+    return _bounded(_by_cases(expression))
 
 
 def _parity(rules: Sequence[Expression]) -> Expression:

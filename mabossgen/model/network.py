@@ -14,6 +14,7 @@ from mabossgen.model.expressions import (
     Variable,
     references,
 )
+from mabossgen.model.frozen import FrozenDict, freeze_fields
 
 RULE_ATTRIBUTES = ("logic", "rate_up", "rate_down")
 
@@ -29,6 +30,9 @@ class Node:
     attributes: Mapping[str, Expression] = field(default_factory=dict)
     texts: Mapping[str, str] = field(default_factory=dict)
     location: Location | None = field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        freeze_fields(self, "attributes", "texts")
 
     @cached_property
     def rules(self) -> Mapping[str, Expression]:
@@ -50,7 +54,7 @@ class Node:
 
         include("rate_up")
         include("rate_down")
-        return rules
+        return FrozenDict(rules)
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ class Network:
 
     @cached_property
     def indices(self) -> Mapping[str, int]:
-        return {name: index for index, name in enumerate(self.names)}
+        return FrozenDict((name, index) for index, name in enumerate(self.names))
 
     @cached_property
     def variables(self) -> Mapping[str, Location | None]:
@@ -84,10 +88,10 @@ class Network:
         return self.indices[name]
 
 
-def _variables_in(expressions: Iterable[Expression]) -> dict[str, Location | None]:
+def _variables_in(expressions: Iterable[Expression]) -> Mapping[str, Location | None]:
     found: dict[str, Location | None] = {}
     for expression in expressions:
         for reference in references(expression):
             if isinstance(reference, Variable):
                 found.setdefault(reference.name, reference.location)
-    return found
+    return FrozenDict(found)

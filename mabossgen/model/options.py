@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from mabossgen.model.settings import Settings
 
 class Assigned(NamedTuple):
     value: float
-    location: Location | None
+    location: Location | None = None
 
 
 class _Unfit(Exception):
@@ -66,17 +67,20 @@ OPTIONS: Mapping[str, Callable[[float], float]] = {
     "statdist_cluster_threshold": _finite,
 }
 OPTIONS_WITHOUT_EFFECT = ("use_mtrandgen", "use_glibcrandgen", "statdist_similarity_cache_max_size")
+OPTION_NAMES = (*OPTIONS, *OPTIONS_WITHOUT_EFFECT)
 
 
-def settings_from_options(assigned: Mapping[str, Assigned]) -> Settings:
-    """Default settings with each option's last value, checked alone and against the others."""
+def with_options(settings: Settings, assigned: Mapping[str, Assigned]) -> Settings:
+    """The settings with these options, each checked alone and against the others."""
     values: dict[str, Any] = {}
     for name, (value, location) in assigned.items():
+        if name in OPTIONS_WITHOUT_EFFECT:
+            continue
         try:
             values[name] = OPTIONS[name](value)
         except _Unfit as wanted:
             raise ModelError(f"{name} must be {wanted}, not {value:.15g}", location) from None
-    settings = Settings(**values)
+    settings = replace(settings, **values)
     places = [assigned[name].location for name in assigned if name in ("time_tick", "max_time")]
     _check_windows(settings, places[-1] if places else None)
     return settings
@@ -86,7 +90,9 @@ def _check_windows(settings: Settings, location: Location | None) -> None:
     windows = settings.in_ticks(settings.max_time)
     tick, end = f"time_tick = {settings.time_tick:.15g}", f"max_time = {settings.max_time:.15g}"
     if windows < 1:
-        raise ModelError(f"{tick} is longer than {end}, which leaves no whole window", location)
+        raise ModelError(
+            f"{tick} is longer than {end}, which leaves no whole window; lower time_tick", location
+        )
     if windows >= MAX_WINDOWS + 1:
         raise ModelError(
             f"{end} with {tick} passes the limit of {MAX_WINDOWS:,} windows; raise time_tick",

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from mabossgen.model.frozen import freeze_fields
 from mabossgen.model.network import Network
 
 # Far above the rounding of one division, far below any difference that a user means.
@@ -34,7 +35,7 @@ class Settings:
     use_physrandgen: bool = False
     thread_count: int | None = None
     discrete_time: bool = False
-    statdist_traj_count: int = 0
+    statdist_traj_count: int = 0  # may pass sample_count, and then means all
     statdist_cluster_threshold: float = 1.0
     display_traj: bool = False
     # Disjoint groups. A node in none of them starts on with probability 1/2.
@@ -46,6 +47,9 @@ class Settings:
     schedules: Mapping[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
     # Nodes held on or off from time 0. A held node has a fixed initial state and no schedule.
     mutations: Mapping[str, bool] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        freeze_fields(self, "variables", "reference", "schedules", "mutations")
 
     def outputs(self, network: Network) -> tuple[str, ...]:
         return tuple(name for name in network.names if name not in self.internal)

@@ -1,10 +1,17 @@
-"""What is legal, and means the same as in MaBoSS, but is probably not what its author meant."""
+"""Warnings, such as of what is legal in a model but probably not what its author meant."""
 
 from collections.abc import Iterator
 from functools import lru_cache
 
 from mabossgen.errors import Location, suggestion
 from mabossgen.model.network import RULE_ATTRIBUTES, Network, Node
+
+
+def warn(message: str) -> None:
+    """Tell the user on stderr, unless the host program has given the "mabossgen" log a place."""
+    import logging
+
+    logging.getLogger("mabossgen").warning("warning: %s", message)
 
 
 def network_warnings(network: Network) -> list[str]:

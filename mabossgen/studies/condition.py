@@ -18,7 +18,7 @@ class Condition:
         return [node for node, state in self.mutations.items() if state is not None]
 
     def settings(self, model: Model) -> Settings:
-        varied = model.with_initial(self.initial)
+        varied = model.with_initial(self.initial) if self.initial else model
         if self.parameters:
             varied = varied.with_parameters(self.parameters)
         if self.mutations:

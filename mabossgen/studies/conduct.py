@@ -5,7 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
-from mabossgen.api.arguments import as_path
+from mabossgen.api.arguments import as_path, as_progress
 from mabossgen.api.model import Model
 from mabossgen.errors import ModelError, suggestion
 from mabossgen.simulation.job import with_settled_seed
@@ -26,7 +26,7 @@ def conduct(model: Model, study: Study, **options: Unpack[Options]) -> Findings:
     )
     variants, columns = study.variants, study.columns(model.outputs)
     values = np.empty((len(variants), len(columns) - 1))
-    report = options.get("progress") or (lambda done, total: None)
+    report = as_progress(options.get("progress")) or (lambda done, total: None)
 
     with ExitStack() as stack:
         journal, resumed = None, 0

@@ -17,13 +17,13 @@ SEED = "seed"
 def identity_of(model: Model, study: Study) -> Identity:
     settings = model.settings
     # As written and not as resolved, since a row may change what the .cfg derives others from.
-    written = [statement for statement in model._statements if not isinstance(statement, SetOption)]
+    written = [statement for statement in model.statements if not isinstance(statement, SetOption)]
     return {
         "mabossgen version": __version__,
         "network": model.program.digest,
         "rows": _digest([study.label_column, *study.variants]),
         "outputs": _digest(model.outputs),
-        "configuration": _digest([written, sorted(model._overrides.items())]),
+        "configuration": _digest([written, sorted(model.overrides.items())]),
         "mutations": _digest(sorted(settings.mutations.items())),
         "sample_count": settings.sample_count,
         "max_time": settings.max_time,

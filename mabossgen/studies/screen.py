@@ -1,7 +1,6 @@
 """Every mutant of some nodes, singly or also in pairs."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import combinations, product
 from math import comb
 from typing import TYPE_CHECKING, NamedTuple, Unpack
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, Unpack
 from mabossgen.api.arguments import node_names
 from mabossgen.api.model import Model
 from mabossgen.errors import ModelError
-from mabossgen.model.initial import InitialStates
+from mabossgen.model.mutants import with_mutations
 from mabossgen.model.settings import Settings
 from mabossgen.studies.conduct import checked_model, conduct
 from mabossgen.studies.study import WILD_TYPE, Options, Study
@@ -31,22 +30,7 @@ class _Mutant(NamedTuple):
 
     def settings(self, model: Model) -> Settings:
         """What `Model.mutate` gives, without reading the whole configuration again."""
-        base, held = model.settings, dict(zip(self.held, self.states, strict=True))
-        untouched, redrawn = [], InitialStates()
-        for group in base.initial:
-            if held.keys().isdisjoint(group.nodes):
-                untouched.append(group)
-            else:
-                rows = list(zip(group.probabilities, group.rows, strict=True))
-                redrawn.set_joint(group.nodes, rows, None)
-        for node, on in held.items():
-            redrawn.set_fixed(node, on)
-        return replace(
-            base,
-            initial=(*untouched, *redrawn.groups()),
-            schedules={node: times for node, times in base.schedules.items() if node not in held},
-            mutations={**base.mutations, **held},
-        )
+        return with_mutations(model.settings, dict(zip(self.held, self.states, strict=True)))
 
 
 def screen(
