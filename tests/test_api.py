@@ -1,9 +1,12 @@
 """Loading, changing and running a model from Python."""
 
 import dataclasses
+import itertools
 import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from operator import attrgetter
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +14,8 @@ import pytest
 
 import mabossgen
 from mabossgen import ModelError
+from mabossgen.api import running
+from mabossgen.compiler.program import Program
 
 BND = """
 node Signal {}
@@ -74,6 +79,38 @@ def test_changes_leave_the_model_as_it_was_and_compile_nothing(model):
         model.settings = None
 
 
+@pytest.mark.parametrize(
+    "part",
+    [
+        *(f"settings.{name}" for name in ("variables", "reference", "schedules", "mutations")),
+        *(f"network.{name}" for name in ("indices", "variables", "written_variables")),
+        "overrides",
+    ],
+)
+def test_no_part_of_a_model_changes_in_place(model, part):
+    for held in (model, pickle.loads(pickle.dumps(model))):
+        node = held.network.nodes[1]
+        for mapping in (attrgetter(part)(held), node.attributes, node.texts, node.rules):
+            with pytest.raises(TypeError, match="in place"):
+                mapping["up"] = 0
+            with pytest.raises(TypeError, match="in place"):
+                mapping.clear()
+
+
+def test_the_reported_time_leaves_out_compiling(monkeypatch):
+    clock, build = itertools.count(), Program.build
+
+    def build_for_an_hour(program):
+        nonlocal clock
+        clock = itertools.count(next(clock) + 3600)
+        return build(program)
+
+    monkeypatch.setattr(Program, "build", build_for_an_hour)
+    monkeypatch.setattr(running, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
+    assert mabossgen.loads("node Timed {}").run(samples=1).record.run.seconds == 1
+    assert next(clock) > 3600
+
+
 def test_derived_variables_follow_a_changed_parameter(model):
     changed = model.with_parameters({"$up": np.float32(4)})
     assert changed.parameters == {"up": 4, "down": 2}
@@ -106,14 +143,14 @@ def test_outputs_are_replaced(model):
 
 
 def test_settings_by_name_and_as_text(model):
-    changed = model.with_settings(samples=1e3, max_time=None, discrete_time=True)
+    changed = model.with_settings(samples=1e3, max_time=None, discrete_time=True, use_mtrandgen=1)
     assert changed == model.with_config("sample_count = 1000; discrete_time = TRUE")
     assert list(model.run(samples=10, max_time=0.3, time_tick=0.1).nodes().index) == [0, 0.1, 0.2]
 
 
 def test_settings_outlast_later_changes_and_follow_each_other(model):
     few = model.with_settings(statdist_traj_count=100).with_settings(samples=10)
-    assert few.settings.statdist_traj_count == 10
+    assert (few.settings.statdist_traj_count, few.settings.sample_count) == (100, 10)
     assert few.mutate({}) == few
     assert few.with_settings(samples=500).settings.statdist_traj_count == 100
     with pytest.raises(ModelError, match="no whole window"):

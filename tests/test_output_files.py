@@ -1,10 +1,12 @@
 """The files that a result is saved as, against MaBoSS's own and its client's readers."""
 
+import errno
 import json
+import pickle
 import re
 import subprocess
 import sys
-from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -76,9 +78,18 @@ def test_the_files_are_laid_out_as_maboss_lays_them_out(shared, reference_model,
 
     theirs = (shared / "formats/out_run.txt").read_text().splitlines()
     kept = [
-        line for line in theirs if re.match("-|Time|Max|Sample|Discrete|Seed|Output|node", line)
+        line
+        for line in theirs
+        if re.match("-|Time|Max|Sample|StatDist T|Discrete|Seed|Output|node", line)
     ]
     assert [line for line in files["_run.txt"].splitlines() if line in kept] == kept
+
+
+def test_the_report_tells_the_threads_the_generator_and_the_trajectories_clustered(toy, tmp_path):
+    report = saved(toy.run(samples=10, statdist_traj_count=50, workers=1), tmp_path)["_run.txt"]
+    assert re.search(r"Core elapsed runtime: [\d.]+ secs using 1 thread\n", report)
+    assert "Random Generator: xoshiro256++\n" in report
+    assert "StatDist Trajectory Count: 10\n" in report
 
 
 def test_the_json_files_have_the_keys_of_maboss(shared, reference_model, tmp_path):
@@ -163,18 +174,42 @@ def test_time_labels_have_four_decimals_or_what_the_tick_needs(tmp_path, tick, l
 def test_a_failure_in_the_last_file_leaves_the_earlier_ones(toy, result, tmp_path, monkeypatch):
     toy.run().save(tmp_path / "out")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    monkeypatch.setattr(graph, "MAX_GRAPH_STATES", 2)
-    with pytest.raises(mabossgen.OutputError, match="in_graph"):
+    monkeypatch.setattr(trajectories, "_rows", Mock(side_effect=OSError(errno.ENOSPC, "full")))
+    with pytest.raises(mabossgen.OutputError, match=r"_traj\.txt: full"):
         result.save(tmp_path / "out")
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-def test_an_exact_solution_is_saved_even_if_its_classes_are_refused(toy, tmp_path, caplog):
-    def refuse():
-        raise mabossgen.SimulationError("too large")
+def test_a_graph_too_large_for_its_tables_costs_no_other_file(
+    result, tmp_path, monkeypatch, caplog
+):
+    everything = saved(result, tmp_path)
+    monkeypatch.setattr(graph, "MAX_GRAPH_STATES", 2)
+    left_out = everything.keys() - saved(result, tmp_path).keys()
+    assert left_out == {"_observed_graph.csv", "_observed_durations.csv"}
+    assert "in_graph" in caplog.text
 
-    record = toy.with_config(EXTRAS).run(exact=True).record
-    files = saved(mabossgen.Result(replace(record, clusters=refuse)), tmp_path)
+
+@pytest.mark.parametrize("rows_at_once", [3, 8192])
+def test_trajectories_end_whole_at_their_limit(result, tmp_path, monkeypatch, caplog, rows_at_once):
+    whole = saved(result, tmp_path)["_traj.txt"]
+    assert not caplog.text
+    end = whole.index("\nTrajectory #13\n")
+    monkeypatch.setattr(trajectories, "MAX_BYTES", end - 5)
+    monkeypatch.setattr(trajectories, "_ROWS_AT_ONCE", rows_at_once)
+    assert saved(result, tmp_path)["_traj.txt"] == whole[:end]
+    assert f"the first 12 of {result.samples} trajectories" in caplog.text
+
+
+def test_an_exact_solution_is_pickled_and_saved_even_if_its_classes_are_refused(
+    toy, tmp_path, monkeypatch, caplog
+):
+    refuse = Mock(side_effect=mabossgen.SimulationError("too large"))
+    monkeypatch.setattr("mabossgen.exact.solver.closed_classes", refuse)
+    result = pickle.loads(pickle.dumps(toy.with_config(EXTRAS).run(exact=True)))
+    with pytest.raises(mabossgen.SimulationError, match="too large"):
+        result.stationary()
+    files = saved(result, tmp_path)
     assert list(files) == ["_probtraj.csv", "_fp.csv", "_nodes.csv", "_run.txt"]
     assert "_statdist is left out: too large" in caplog.text
 

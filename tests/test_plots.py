@@ -125,3 +125,19 @@ def test_a_bad_path_or_a_failed_drawing_writes_nothing(tmp_path):
 def test_an_unknown_node_gets_the_nearest(result):
     with pytest.raises(mabossgen.ModelError, match="did you mean B"):
         result.plot_nodes(nodes=["b"])
+
+
+def test_what_is_no_axes_is_refused(result):
+    with pytest.raises(mabossgen.ModelError, match="one matplotlib Axes"):
+        result.plot_nodes(["A"])
+
+
+def test_a_flat_curve_is_seen_against_zero(model):
+    low, high = model.mutate({"A": "ON"}).run().plot_nodes(nodes=["A"]).get_ylim()
+    assert low <= 0 and high >= 1
+
+
+def test_fixed_points_that_the_others_dwarf_stay_visible(result):
+    inputs = mabossgen.loads("".join(f"node N{number} {{}}" for number in range(8)), "max_time = 1")
+    assert inputs.run().plot_fixed_points().get_yscale() == "log"
+    assert result.plot_fixed_points().get_yscale() == "linear"

@@ -157,6 +157,7 @@ def test_a_graph_needs_nodes(model):
 
 def test_a_run_without_outputs_has_one_state_and_no_nodes(model, tmp_path):
     result = model.with_outputs([]).run(samples=10)
+    assert "Every node is internal" in result.summary()
     result.save(tmp_path / "out")
     for each in (result, mabossgen.read_result(tmp_path / "out")):
         assert each.states().to_dict("list") == {"<nil>": [1] * 10}

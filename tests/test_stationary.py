@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 import mabossgen
-from mabossgen.results import clustering
+from mabossgen.results import clustering, tables
 from mabossgen.results.clustering import cluster_labels
 from mabossgen.results.stationary import average_clusters, time_shares
 from mabossgen.simulation.estimates import Trace
@@ -35,7 +35,7 @@ def by_definition(shares, threshold):
     return labels[:, None] == labels
 
 
-@pytest.mark.parametrize("threshold", [0, 0.2, 0.5, 0.7, 0.9])
+@pytest.mark.parametrize("threshold", [0, 0.2, 0.5, 0.7, 0.9, 1.1])
 @pytest.mark.parametrize("tile", [7, 1024])
 def test_clusters_are_those_of_the_definition(threshold, tile, monkeypatch):
     monkeypatch.setattr(clustering, "_TILE_ROWS", tile)
@@ -128,7 +128,26 @@ def test_the_settings_give_the_count_and_the_threshold(blinker):
     assert set(result.stationary().ClusterProba) == {1}
 
 
-@pytest.mark.parametrize("arguments", [{"trajectories": 0}, {"threshold": 2}, {"threshold": "1"}])
+def test_numbers_of_any_type_are_taken(blinker):
+    result = blinker.run(samples=100)
+    assert result.stationary(1e2, np.float32(0.5)).equals(result.stationary(100, 0.5))
+
+
+def test_states_past_the_top_of_a_cluster_are_summed(blinker, monkeypatch):
+    result = blinker.run(exact=True)
+    cut = result.stationary(top=1)
+    assert list(cut.index) == [(1, "Switch"), (1, "<other>"), (2, "<nil>")]
+    np.testing.assert_allclose(cut.Proba, [0.75, 0.25, 1])
+    assert cut.ErrorProba.isna().tolist() == [False, True, False]
+    np.testing.assert_allclose(result.stationary(top=0).Proba, [1, 1])
+    monkeypatch.setattr(tables, "MAX_DEFAULT_CELLS", 30)
+    with pytest.warns(UserWarning, match="top="):
+        assert result.stationary().equals(cut)
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"trajectories": 0}, {"threshold": 2}, {"threshold": "1"}, {"top": -1}]
+)
 def test_bad_arguments_are_refused_by_name(blinker, arguments):
     with pytest.raises(mabossgen.ModelError, match=next(iter(arguments))):
         blinker.run(samples=10).stationary(**arguments)

@@ -31,6 +31,8 @@ def cluster_labels(shares: csr_array, threshold: float) -> Numbers:
     """
     if threshold <= 0:
         return np.zeros(shares.shape[0], np.intp)
+    if threshold > 1:
+        return np.arange(shares.shape[0])
     labels = _same_states(shares)
     # A similarity of 1 means the same states, which takes no arithmetic and so no rounding.
     if threshold < 1:

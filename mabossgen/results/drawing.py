@@ -20,6 +20,8 @@ _MAX_DISTANCE_LINES = 10
 # Room is left for so many bars, lest a single one fill the axes.
 _MIN_BARS = 4
 _TOP_FINAL_NODES = 20
+# Beside a sum of others so many times higher, bars show only on a logarithmic scale.
+_DWARFED = 20
 
 
 def states(
@@ -125,6 +127,8 @@ def fixed_points(record: Record, ax: Axes | None, top: int = TOP_PLOTTED) -> Axe
     ranks = ["other" if name == OTHER else str(rank) for rank, name in enumerate(names, start=1)]
     bars = ax.bar(ranks, shares.mean, yerr=shares.error, color=colours(names), capsize=3)
     ax.set(xlabel="Rank", ylabel="Probability", xlim=(-0.6, max(len(names), _MIN_BARS) - 0.4))
+    if shares.mean[-1] > _DWARFED * shares.mean[0]:
+        ax.set(yscale="log", ylim=(shares.mean.min() / 10, 1))
     labels, note = state_labels(names, left_out)
     labels = [
         label if name == OTHER else f"{rank}: {label}"
@@ -170,6 +174,8 @@ def _output_index(outputs: Sequence[str], name: str) -> int:
 def _curves(ax: Axes, times: Floats, series: Series, shades: Sequence[str]) -> list[Artist]:
     """A line for each column, in a band of one standard error where that is known."""
     lines: list[Artist] = []
+    # Without 0 in view, a flat curve would be drawn between 0.96 and 1.04.
+    ax.update_datalim([(0, 0)], updatex=False)
     for mean, error, colour in zip(series.mean.T, series.error.T, shades, strict=True):
         lines += ax.plot(times, mean, color=colour, marker="o" if len(times) == 1 else "")
         if np.any(error > 0):
@@ -188,6 +194,8 @@ def _axes(ax: Axes | None, title: str) -> Axes:
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(figsize=(8, 4.5), layout="constrained")
+    elif not isinstance(ax, Axes):
+        raise ModelError(f"ax must be one matplotlib Axes, not {ax!r}; give options by name")
     ax.set_title(title)
     ax.spines[["top", "right"]].set_visible(False)
     return ax

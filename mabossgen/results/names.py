@@ -1,25 +1,38 @@
 """The names of states, which are their active nodes in the network's order, and of columns."""
 
 from collections.abc import Sequence
-from itertools import compress
+from functools import lru_cache
+from operator import getitem
 
-from mabossgen.simulation.estimates import States, unpack_states
+import numpy as np
+
+from mabossgen.simulation.estimates import States
 
 JOINT = " -- "
 NOTHING = "<nil>"
 # Stands for the states that a table leaves out. No node can have this name.
 OTHER = "<other>"
 
-_FLAGS_AT_ONCE = 2**22
-
 
 def state_names(states: States, nodes: Sequence[str]) -> list[str]:
-    step = _FLAGS_AT_ONCE // (len(nodes) + 1) + 1
+    parts = _parts_by_octet(tuple(nodes))
+    octets, width = np.asarray(states, "<u8").tobytes(), 8 * states.shape[1]
     return [
-        JOINT.join(compress(nodes, flags.tobytes())) or NOTHING
-        for start in range(0, len(states), step)
-        for flags in unpack_states(states[start : start + step], len(nodes))
+        "".join(map(getitem, parts, octets[start : start + width])).removeprefix(JOINT) or NOTHING
+        for start in range(0, len(octets), width)
     ]
+
+
+@lru_cache(maxsize=4)
+def _parts_by_octet(nodes: tuple[str, ...]) -> list[list[str]]:
+    """For each eight nodes, what each value of their bits adds to a name."""
+    tables = []
+    for first in range(0, len(nodes), 8):
+        table = [""]
+        for node in nodes[first : first + 8]:
+            table += [part + JOINT + node for part in table]
+        tables.append(table)
+    return tables
 
 
 def active_nodes(name: str) -> list[str]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from mabossgen.errors import ModelError
+from mabossgen.errors import ModelError, SimulationError
 from mabossgen.model.settings import Settings
 from mabossgen.simulation.estimates import (
     Deferred,
@@ -29,11 +29,12 @@ _Part = TypeVar("_Part")
 
 
 class Run(NamedTuple):
-    """What was run, how long it took, and when it ended in seconds since the epoch."""
+    """What was run, for how long on at most how many workers, and when it ended (Unix time)."""
 
     program: "Program"
     settings: Settings
     seconds: float
+    workers: int
     ended: float
 
 
@@ -71,7 +72,7 @@ class Record:
     listed_times: Floats | None = None
     run: Run | None = None
     # Stationary distributions that need no trajectories: solved exactly, or read.
-    clusters: Deferred[Clusters] | None = None
+    clusters: Deferred[Clusters | SimulationError] | None = None
 
     @property
     def is_exact(self) -> bool:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mabossgen.errors import ModelError
+from mabossgen.errors import ModelError, SimulationError
 from mabossgen.results.folding import MIN_PLOTTED, TOP_PLOTTED
 from mabossgen.results.record import Clusters, Record, Run
 from mabossgen.results.summary import summarise
@@ -48,6 +48,7 @@ class Result:
         estimates: Estimates,
         *,
         seconds: float,
+        workers: int,
         classes: ClosedClasses | None = None,
     ) -> Result:
         nodes = program.network.names
@@ -58,7 +59,7 @@ class Result:
             graph_nodes=tuple(name for name in nodes if name in settings.in_graph),
             time_tick=settings.time_tick,
             max_time=settings.max_time,
-            run=Run(program, settings, seconds, ended=time.time()),
+            run=Run(program, settings, seconds, workers, ended=time.time()),
             clusters=Deferred(partial(_as_clusters, classes, len(nodes))) if classes else None,
         )
         return cls(record)
@@ -143,24 +144,31 @@ class Result:
         return tables.fixed_points(self.record)
 
     def stationary(
-        self, trajectories: int | None = None, threshold: float | None = None
+        self,
+        trajectories: int | None = None,
+        threshold: float | None = None,
+        *,
+        top: int | None = None,
     ) -> DataFrame:
         """Stationary distributions over whole states, by Cluster (from 1) and State.
 
         ClusterProba is the probability of ending in the cluster. A simulation clusters its first
         `trajectories` (statdist_traj_count, or 1,000 if that is 0) at the similarity `threshold`
-        (statdist_cluster_threshold). An exact solution gives its closed classes.
+        (statdist_cluster_threshold). An exact solution gives its closed classes. `top` limits the
+        states of each cluster, as it does in `states`.
         """
         from mabossgen.results import stationary, tables
 
         record = self.record
         if record.clusters is None:
             clusters, _ = stationary.estimate(record, trajectories, threshold)
-        elif record.run or (trajectories is None and threshold is None):
-            clusters = record.clusters()
-        else:
+        elif not record.run and (trajectories, threshold) != (None, None):
             raise ModelError("clusters that were read from a file cannot be made anew")
-        return tables.stationary(clusters, record.nodes)
+        elif isinstance(known := record.clusters(), SimulationError):
+            raise known
+        else:
+            clusters = known
+        return tables.stationary(clusters, record.nodes, top)
 
     def observed_graph(self) -> DataFrame:
         """Changes of the in_graph nodes' state, by Source and Target.
@@ -244,7 +252,11 @@ class Result:
         return summarise_as_html(self.record)
 
 
-def _as_clusters(classes: ClosedClasses, nodes: int) -> Clusters:
-    ranked = sorted(classes(), key=lambda entry: -entry[0])
+def _as_clusters(classes: ClosedClasses, nodes: int) -> Clusters | SimulationError:
+    """A refusal is kept like an answer: it can take minutes, and must not stop pickling."""
+    try:
+        ranked = classes()
+    except SimulationError as refusal:
+        return SimulationError(str(refusal))
     share = np.array([probability for probability, _ in ranked])
     return Clusters.of(Series(share, np.zeros_like(share)), [part for _, part in ranked], nodes)

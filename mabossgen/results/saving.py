@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
 
-from mabossgen.errors import ModelError, SimulationError
+from mabossgen.errors import ModelError, OutputError, SimulationError
+from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike, check_writable, staged
 from mabossgen.results.record import Record
 from mabossgen.results.writers import endings, windows
@@ -66,14 +67,22 @@ def _main_files(record: Record, notation: Notation) -> Files:
 
 
 def _requested_files(record: Record, notation: Notation) -> Files:
-    """The files that only some settings ask for. Their writers are imported only then."""
+    """The files that only some settings ask for. Their writers are imported only then.
+
+    Many a .cfg asks for them by habit, so one that is too large does not cost the others.
+    """
     run = record.run
     files: Files = {}
     if (graph := record.estimates.graph) is not None:
-        from mabossgen.results.writers.graph import counts_csv, durations_csv
+        from mabossgen.results.writers.graph import GraphFiles
 
-        files["_observed_graph.csv"] = counts_csv(graph, record.graph_nodes)
-        files["_observed_durations.csv"] = durations_csv(graph, record.graph_nodes)
+        try:
+            tables = GraphFiles(graph, record.graph_nodes)
+        except OutputError as error:
+            warn(f"the observed graph is left out: {error}")
+        else:
+            files["_observed_graph.csv"] = tables.counts_csv()
+            files["_observed_durations.csv"] = tables.durations_csv()
     if run.settings.statdist_traj_count if run else record.clusters:
         files |= _statdist_files(record, notation)
     if run and run.settings.display_traj and not record.is_exact:
@@ -90,15 +99,11 @@ def _statdist_files(record: Record, notation: Notation) -> Files:
         from mabossgen.results.stationary import estimate
 
         statdist = StatdistFiles(*estimate(record), record.nodes, notation)
+    elif isinstance(clusters := record.clusters(), SimulationError):
+        warn(f"_statdist is left out: {clusters}")
+        return {}
     else:
-        try:
-            statdist = StatdistFiles(record.clusters(), None, record.nodes, notation)
-        except SimulationError as error:
-            import logging
-
-            # Many a .cfg asks for them by habit, which should not cost a finished exact solution.
-            logging.getLogger("mabossgen").warning("_statdist is left out: %s", error)
-            return {}
+        statdist = StatdistFiles(clusters, None, record.nodes, notation)
     if not notation.json:
         return {"_statdist.csv": statdist.csv()}
     return {

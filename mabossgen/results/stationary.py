@@ -1,6 +1,7 @@
 """Stationary distributions estimated from trajectories, as in the paper's Methods."""
 
 from collections.abc import Iterable
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -29,15 +30,15 @@ def estimate(
     settings = record.require(record.run, "stationary distributions").settings
     if trajectories is None:
         trajectories = settings.statdist_traj_count or DEFAULT_TRAJECTORIES
-    elif not (isinstance(trajectories, int | np.integer) and trajectories > 0):
+    elif not (isinstance(trajectories, Real) and trajectories > 0 and trajectories % 1 == 0):
         raise ModelError(f"trajectories must be a positive whole number, not {trajectories!r}")
     if threshold is None:
         threshold = settings.statdist_cluster_threshold
-    elif not (isinstance(threshold, int | float) and 0 <= threshold <= 1):
+    elif not (isinstance(threshold, Real) and 0 <= threshold <= 1):
         raise ModelError(f"threshold must be from 0 to 1, not {threshold!r}")
 
-    states, shares = time_shares(record.replay(min(trajectories, record.estimates.samples)))
-    labels = cluster_labels(shares, threshold)
+    states, shares = time_shares(record.replay(int(trajectories)))
+    labels = cluster_labels(shares, float(threshold))
     return average_clusters(states, shares, labels), Trajectories(states, shares, labels)
 
 

@@ -56,7 +56,9 @@ def headline(record: Record) -> str:
 
 def _sections(record: Record) -> Iterator[_Section]:
     estimates, outputs = record.estimates, record.outputs
-    if (last := estimates.final) is not None:
+    if record.run and not outputs:
+        yield _Section("Every node is internal; choose some to report with --outputs", [])
+    elif (last := estimates.final) is not None:
         yield _Section(f"Likeliest last states (of {len(last.states):,}):", _states(last, outputs))
     elif (last := estimates.last_window) is not None:
         title = f"Likeliest states of the last window (of {len(last.states):,}):"

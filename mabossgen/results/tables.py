@@ -105,7 +105,8 @@ def stationary(clusters: Clusters, nodes: Sequence[str], top: int | None) -> pd.
     sizes = np.diff(clusters.offsets)
     top = _states_that_fit(sizes, nodes) if top is None else top
     cluster = np.repeat(np.arange(len(sizes)), sizes)
-    order = np.lexsort((-clusters.probability, cluster))
+    # Complex numbers sort by both parts, and unlike lexsort gain from the clusters being in order.
+    order = np.argsort(cluster - 1j * clusters.probability, kind="stable")
     rank = np.arange(len(order)) - clusters.offsets[cluster]
     rest = np.bincount(cluster, clusters.probability[order] * (rank >= top))
 

@@ -29,10 +29,11 @@ def report_text(record: Record, suffixes: Iterable[str]) -> Iterator[str]:
 
 
 def _timing(run: Run) -> dict[str, str]:
+    threads = "1 thread" if run.workers == 1 else f"{run.workers} threads at most"
     return {
         "Run start time": time.ctime(run.ended - run.seconds),
         "Run end time": time.ctime(run.ended),
-        "Core elapsed runtime": f"{run.seconds:.3f} secs",
+        "Core elapsed runtime": f"{run.seconds:.3f} secs using {threads}",
     }
 
 
@@ -45,8 +46,10 @@ def _facts(record: Record) -> dict[str, str]:
     if record.run:
         settings = record.run.settings
         held = (f"{node}={'ON' if on else 'OFF'}" for node, on in settings.mutations.items())
-        facts["StatDist Trajectory Count"] = str(settings.statdist_traj_count)
+        clustered = min(settings.statdist_traj_count, estimates.samples)
+        facts["StatDist Trajectory Count"] = str(clustered)
         facts["Discrete Time"] = str(settings.discrete_time).upper()
+        facts["Random Generator"] = "none" if record.is_exact else "xoshiro256++"
         facts["Mutants"] = " ".join(held) or "none"
     return facts | {
         "Kernel": estimates.kernel,
