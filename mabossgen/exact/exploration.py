@@ -17,6 +17,8 @@ from mabossgen.model.settings import Settings
 from mabossgen.simulation import engine
 from mabossgen.simulation.estimates import Floats
 
+_Places = NDArray[np.intp]
+
 _RATES_AT_ONCE = 2**20
 # Beside an instant transition, one that is this much slower is never made.
 _OUTRUN = 1e-30
@@ -25,7 +27,7 @@ _OUTRUN = 1e-30
 class _Rows(NamedTuple):
     """What leaves some consecutive states: by state, but `targets` and `chances` by transition."""
 
-    counts: NDArray[np.intp]
+    counts: _Places
     targets: Numbers
     chances: Floats
     pace: Floats
@@ -68,7 +70,7 @@ class _Search:
         network = program.network
         self._program, self._settings, self._numbering = program, settings, numbering
         self._scheduled = np.array(scheduled, np.intp)
-        self._outputs = [network.indices[name] for name in settings.outputs(network)]
+        self._is_output = np.array([name not in settings.internal for name in network.names])
         self._batch = _RATES_AT_ONCE // len(network.nodes)
 
     def all_rows(self) -> _Rows:
@@ -96,32 +98,49 @@ class _Search:
 
     def _rows_from(self, first: int) -> _Rows:
         states = self._numbering.states[first : first + self._batch]
-        rates = engine.rates(self._program, self._settings, states)
-        is_faulty = np.asarray(is_bad(rates).any(axis=1))
-        rates[is_faulty] = 0
+        count = len(states)
+        sources, nodes, rates, is_faulty = _transitions(
+            engine.rates(self._program, self._settings, states)
+        )
         with np.errstate(over="ignore"):
-            pace = (rates * self._settings.time_tick).sum(axis=1)
-        chances = _shares(rates)
-        chances[(pace >= INSTANT)[:, None] & (chances < _OUTRUN)] = 0
-        sources, nodes = np.nonzero(chances > 0)
-        numbers = first + np.arange(len(states))
+            pace = _sums(rates * self._settings.time_tick, sources, count)
+        chances = _shares(rates, sources, count)
+        is_made = chances > np.where(pace >= INSTANT, _OUTRUN, 0)[sources]
+        shown = np.flatnonzero(self._is_output[nodes])
+        entropies = entr(_shares(rates[shown], sources[shown], count)) / np.log(2)
         partners = self._numbering.flipped(
-            np.repeat(numbers, len(self._scheduled)), np.tile(self._scheduled, len(states))
+            np.repeat(first + np.arange(count), len(self._scheduled)),
+            np.tile(self._scheduled, count),
         )
         return _Rows(
-            counts=np.bincount(sources, minlength=len(states)),
-            targets=self._numbering.flipped(first + sources, nodes),
-            chances=chances[sources, nodes],
+            counts=np.bincount(sources[is_made], minlength=count),
+            targets=self._numbering.flipped(first + sources[is_made], nodes[is_made]),
+            chances=chances[is_made],
             pace=pace,
-            transition_entropy=entr(_shares(rates[:, self._outputs])).sum(axis=1) / np.log(2),
+            transition_entropy=_sums(entropies, sources[shown], count),
             is_faulty=is_faulty,
-            partners=partners.reshape(len(states), -1),
+            partners=partners.reshape(count, -1),
         )
 
 
-def _shares(rates: Floats) -> Floats:
-    """Each row over its sum, which may pass the largest double. A row of zeros stays."""
-    largest = rates.max(axis=1, keepdims=True, initial=0)
-    scaled = rates / np.where(largest > 0, largest, 1)
-    shares: Floats = scaled / np.maximum(scaled.sum(axis=1, keepdims=True), 1)
+def _transitions(table: Floats) -> tuple[_Places, _Places, Floats, NDArray[np.bool_]]:
+    """The row, column and value of each rate above 0, and the rows left out for a bad rate."""
+    count, width = table.shape
+    places = np.flatnonzero(table != 0)
+    is_faulty = np.zeros(count, np.bool_)
+    is_faulty[places[is_bad(table.take(places))] // width] = True
+    places = places[~is_faulty[places // width]]
+    return places // width, places % width, table.take(places), is_faulty
+
+
+def _sums(values: Floats, sources: _Places, count: int) -> Floats:
+    return np.bincount(sources, values, count).astype(np.float64, copy=False)
+
+
+def _shares(rates: Floats, sources: _Places, count: int) -> Floats:
+    """Each rate over the sum of its source's, which may pass the largest double."""
+    largest = np.zeros(count)
+    np.maximum.at(largest, sources, rates)
+    scaled = rates / largest[sources]
+    shares: Floats = scaled / _sums(scaled, sources, count)[sources]
     return shares
