@@ -116,6 +116,15 @@ def test_a_huge_rule_is_spared_the_optimiser(compiler, tmp_path):
     assert "UNOPTIMISED RULE(Huge)" in (tmp_path / "m.c").read_text()
 
 
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+def test_a_large_network_is_spared_the_optimiser(compiler, tmp_path, monkeypatch):
+    monkeypatch.setattr("mabossgen.embedding.sources._MOST_OPTIMISED_NODES", 1)
+    assert_rates_are_right(Cells(tmp_path, from_text("A : !B \n B : A"), compiler))
+    text = (tmp_path / "m.c").read_text()
+    assert "UNOPTIMISED RULE(A)" in text
+    assert "UNOPTIMISED FEED(A)" in text
+
+
 def test_more_nodes_than_one_enum_may_hold(tmp_path):
     count = 1100
     bnd = "N0 : 1\n" + "".join(f"N{index} : N{index - 1}\n" for index in range(1, count))

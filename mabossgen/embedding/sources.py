@@ -17,6 +17,8 @@ from mabossgen.version import __version__
 # Limits of C99. A longer string is an error under -pedantic.
 _MOST_ENUMERATORS = 1023
 _LONGEST_STRING = 4095
+# In a larger network a step's time goes into summing the rates, and not into the rules.
+_MOST_OPTIMISED_NODES = 2000
 # A header of one of these names, in a folder given to -I, would hide the system's.
 _SYSTEM_HEADERS = re.compile(
     "assert|complex|ctype|endian|errno|features|fenv|float|inttypes|limits|locale|math|memory"
@@ -55,6 +57,7 @@ def cell_sources(network: Network, settings: Settings, prefix: str) -> dict[str,
         "settings": settings,
         "tick": c_double(settings.time_tick if settings.discrete_time else 0),
         "nodes": _nodes(network, settings, rules),
+        "is_large": len(network.nodes) > _MOST_OPTIMISED_NODES,
         "words": -(-len(network.nodes) // 64),
         "state_name_size": max(len(" -- ".join(network.names)), len("<nil>")) + 1,
         "graded_count": rules.graded_count,
