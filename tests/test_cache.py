@@ -105,6 +105,16 @@ def test_nothing_is_taken_from_another_users_folder(folder, monkeypatch):
         fetch()
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a link to another user")
+def test_nothing_is_taken_through_another_users_link(folder, caplog):
+    fetch()
+    folder.symlink_to(folder.rename(folder.with_name("moved")))
+    assert fetch().reused
+    os.lchown(folder, 1, -1)
+    assert not fetch().reused
+    assert "belongs to another user" in caplog.text
+
+
 @pytest.mark.parametrize("code", [errno.EROFS, errno.EACCES, errno.ENOSPC, errno.EDQUOT])
 def test_a_read_only_or_full_cache_still_serves(folder, monkeypatch, caplog, code):
     fetch("old")

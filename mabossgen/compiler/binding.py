@@ -48,7 +48,7 @@ def open_library(build: Callable[[], Built]) -> Any:
 @functools.cache
 def _load_binding() -> "FFI":
     paths = [resources.folder("runtime") / name for name in _HEADERS]
-    headers = [path.read_text(encoding="utf-8") for path in paths if path.exists()]
+    headers = [path.read_text(encoding="utf-8") for path in paths]
     name = f"binding-{cache.key(_cffi_backend.__version__, *headers)}.py"
     module: dict[str, Any] = {}
     exec(cache.fetch(name, lambda: _make_binding(headers)).content, module)

@@ -135,7 +135,8 @@ class Shelf(NamedTuple):
 
 def _require_private(path: Path) -> None:
     status = path.stat()
-    if status.st_uid != os.geteuid():
+    # Whoever owns a link can turn it elsewhere between this check and the loading.
+    if status.st_uid != os.geteuid() or path.lstat().st_uid not in (os.geteuid(), 0):
         raise PermissionError("it belongs to another user")
     if status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
         raise PermissionError("other users can write there (`chmod go-w` mends that)")
