@@ -155,6 +155,7 @@ def test_run_and_plot_draw():
         ("run toy.bnd --mutate A=ON --mutate A=OFF", "A twice"),
         ("run toy.bnd --outputs A,Z", "unknown node Z"),
         ("run toy.bnd -v escap=1", "did you mean $escape?"),
+        ("run toy.bnd -v max_time=1", "-e 'max_time = ...'"),
         ("run toy.bnd -e max_tim=1", "-e:1:1: unknown setting max_tim"),
         ("run tou.bnd", "did you mean toy.bnd?"),
         ("run toy.bnd --outputs A B", "joined by commas"),
@@ -173,6 +174,17 @@ def test_mistakes_get_one_message(words, message):
     assert not out
     assert message in err
     assert err.count("error:") == 1
+
+
+def test_an_initial_state_that_looks_like_a_probability_is_warned_of():
+    status, _, err = mabossgen("check", "toy.bnd", "-e", "A.istate = 0.25; B.istate = 1")
+    assert (status, err.count("warning")) == (0, 1)
+    assert "[A].istate = 0.75 [0], 0.25 [1];" in err
+
+
+def test_a_closed_stderr_leaves_only_the_summary():
+    out = succeed("sh", "-c", '"$@" 2>&-', "sh", *MABOSSGEN, *RUN).stdout
+    assert out.startswith("1,000 trajectories")
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -75,6 +75,12 @@ def test_a_sweep_applies_each_row_to_the_same_model(toy):
     assert_rows_are_exact(table, [toy.with_parameters({"escape": 0.5}), second, toy])
 
 
+def test_rows_chosen_from_a_frame_keep_their_ids(toy):
+    doses = pd.DataFrame({"$escape": [1, 2, 3]})
+    assert list(mabossgen.sweep(toy, doses.iloc[[2, 0]]).id) == ["2", "0"]
+    assert list(mabossgen.sweep(toy, doses.assign(id=[*"abc"]).iloc[[2, 0]]).id) == ["c", "a"]
+
+
 def test_sensitivity_scales_each_variable_and_what_derives_from_it(toy):
     model = toy.with_config("$A_down = $escape / 5")
     table = mabossgen.sensitivity(model, 4, ["$escape"])

@@ -7,6 +7,7 @@ from html import escape
 from mabossgen.compiler.program import Program
 from mabossgen.model.evaluation import evaluate
 from mabossgen.model.expressions import Alias, NodeRef, Variable, references
+from mabossgen.model.mutants import mutation_labels
 from mabossgen.model.network import Node
 from mabossgen.model.settings import Settings
 from mabossgen.model.statements import SetJointInitial, SetSchedule, Statement
@@ -22,7 +23,7 @@ def describe(
     inputs = [node.name for node in network.nodes if _is_input(node, settings)]
     fixed = _fixed_at_start(settings)
     used = {*network.variables, *_variables_read(statements)}
-    held = [f"{name}={'ON' if on else 'OFF'}" for name, on in settings.mutations.items()]
+    held = mutation_labels(settings.mutations)
     if_any = {"Mutations": held, "Scheduled nodes": list(settings.schedules)}
     return {
         "Nodes": _listing(network.names),

@@ -55,6 +55,8 @@ def run_program(name: str, body: Callable[[list[str]], None]) -> NoReturn:
     gc.set_threshold(100_000)
     # A batch system's request to stop must also end the workers and remove partial files.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if sys.stderr is None:  # It was closed, as by 2>&-.
+        sys.stderr = io.StringIO()
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

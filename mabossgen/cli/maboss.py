@@ -15,7 +15,7 @@ from mabossgen.cli.console import Parser, run_program
 from mabossgen.cli.progress import progress_bar
 from mabossgen.compiler.program import Program
 from mabossgen.formats.models import read_model
-from mabossgen.model.warnings import network_warnings
+from mabossgen.model.warnings import configuration_warnings, network_warnings
 from mabossgen.output import staged
 from mabossgen.version import __version__
 
@@ -57,8 +57,9 @@ def execute(words: list[str]) -> None:
         use_sbml_names=arguments.use_sbml_names,
         redefinition=arguments.redefinition,
     )
+    statements = (*implied, *options.read_sources(arguments.configuration))
     if not arguments.quiet:
-        for message in network_warnings(network):
+        for message in (*network_warnings(network), *configuration_warnings(statements)):
             # pyMaBoSS takes anything on the stderr of --check for an error.
             print(
                 f"warning: {message}", file=sys.stdout if arguments.task == "check" else sys.stderr
@@ -68,7 +69,6 @@ def execute(words: list[str]) -> None:
 
         print(format_template(network), end="")
         return
-    statements = (*implied, *options.read_sources(arguments.configuration))
     model = Model(Program(network), statements, options.read_overrides(arguments.config_vars))
     if arguments.output is not None:
         _simulate(model, arguments)

@@ -21,7 +21,7 @@ from mabossgen.formats.cfg import parse_configuration, parse_overrides
 from mabossgen.formats.models import configuration_beside, read_configuration, read_model
 from mabossgen.model.network import Network
 from mabossgen.model.statements import Statement
-from mabossgen.model.warnings import network_warnings
+from mabossgen.model.warnings import configuration_warnings, network_warnings
 
 _Value = TypeVar("_Value")
 
@@ -77,7 +77,6 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
         metavar="NODE=ON|OFF",
         help="hold a node on or off from time 0; may be repeated",
     )
-
     group.add_argument(
         "--initial",
         type=chances,
@@ -170,6 +169,8 @@ def load_model(arguments: argparse.Namespace) -> Model:
         sources = [beside, *sources]
     # Resolved at once, so that a flag can mend what the files alone would be refused for.
     statements = (*implied, *read_sources(sources), *_flag_statements(network, arguments))
+    for message in configuration_warnings(statements):
+        note(f"warning: {message}")
     overrides = read_overrides(arguments.config_vars)
     try:
         model = Model(Program(network), statements, overrides)

@@ -76,7 +76,9 @@ def _assemble(
         elif undefined_are_inputs:
             nodes.append(Node(name, location=location))
         else:
-            mend = suggestion(name, defined) or f"; if it is an input, add: node {name} {{}}"
+            mend = suggestion(name, defined) or (
+                f"; if it is an input, add: node {name} {{}}; if a variable, write ${name}"
+            )
             raise ModelError(f"node {name} is used but not defined{mend}", location)
     network = checked_network(nodes, source)
     return _with_constants(network, constants) if constants else network
@@ -169,6 +171,10 @@ def _hint(fault: Fault) -> str | None:
         return 'this text is never closed; add " at its end'
     if fault.found.lower() == "node" and "RBRACE" in fault.expected:
         return "the node before this one is never closed; add }"
+    if "COLON" in fault.expected and outside_nodes and re.match(r"\w+\s*\{", fault.after):
+        return f"a node starts with the word node, not {last}"
+    if "LBRACE" in fault.expected and (name := re.match(r"(?i)node\s+(\w+[-+./]\S*)", line)):
+        return f"{name[1]} cannot be a name; names hold only A to Z, a to z, digits and _"
     if fault.found == "=" and "COMMA" in fault.expected and "COLON" in fault.expected:
         return f"outside node braces a rule is written {last} : ..., not {last} = ..."
     return None

@@ -12,6 +12,7 @@ from mabossgen.errors import Location, ModelError
 from mabossgen.formats.scanning import STRAY
 
 _LONGEST_QUOTE = 40
+_THOUSANDS = r"[1-9][0-9]{0,2}(?:,[0-9]{3})+"
 _PUNCTUATION = {
     "RPAR": ")",
     "RSQB": "]",
@@ -99,8 +100,8 @@ def _common_cause(fault: Fault) -> str | None:
         return "#cell is PopMaBoSS syntax, which is not supported"
     if after.startswith("#"):
         return "a comment after other text starts with // or with '# '"
-    if comma := _decimal_comma(fault):
-        return f"{comma} has a decimal comma; write {comma.replace(',', '.')}"
+    if comma := _number_with_comma(fault):
+        return _comma_advice(comma)
     start, rest = re.split(r"\W", before)[-1], re.split(r"\W", after)[0]
     if re.match("[0-9]+[A-Za-z_]", start + rest) and rest and (rest + start).isascii():
         return f"{start}{rest} is neither a number nor a name; a name cannot start with a digit"
@@ -115,13 +116,23 @@ def _common_cause(fault: Fault) -> str | None:
     return None
 
 
-def _decimal_comma(fault: Fault) -> str | None:
+def _number_with_comma(fault: Fault) -> str | None:
     if fault.before.count("[") > fault.before.count("]"):
         return None  # a row of states
-    for number in re.finditer(r"(?<![\w.,])[0-9]+,[0-9]+(?![0-9,.])", fault.before + fault.after):
+    pattern = rf"(?<![\w.,])(?:{_THOUSANDS}|[0-9]+,[0-9]+)(?![0-9,.])"
+    for number in re.finditer(pattern, fault.before + fault.after):
         if number.start() <= len(fault.before) <= number.end():
             return number[0]
     return None
+
+
+def _comma_advice(number: str) -> str:
+    decimal, whole = number.replace(",", "."), number.replace(",", "")
+    if number.count(",") > 1:
+        return f"{number} has commas between thousands; write {whole}"
+    if re.fullmatch(_THOUSANDS, number):
+        return f"{number} has a decimal comma or one between thousands; write {decimal} or {whole}"
+    return f"{number} has a decimal comma; write {decimal}"
 
 
 def _stray_character(character: str) -> str:

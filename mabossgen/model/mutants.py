@@ -1,10 +1,14 @@
-"""What holding nodes on or off does to settings."""
+"""Nodes held on or off: how they are written, and what they do to settings."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 from mabossgen.model.initial import InitialStates
 from mabossgen.model.settings import Settings
+
+
+def mutation_labels(mutations: Mapping[str, bool]) -> list[str]:
+    return [f"{node}={'ON' if on else 'OFF'}" for node, on in mutations.items()]
 
 
 def with_mutations(settings: Settings, mutations: Mapping[str, bool]) -> Settings:

@@ -1,10 +1,12 @@
 """Warnings, such as of what is legal in a model but probably not what its author meant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from mabossgen.errors import Location, suggestion
+from mabossgen.model.expressions import Number
 from mabossgen.model.network import RULE_ATTRIBUTES, Network, Node
+from mabossgen.model.statements import SetNodeAttribute, Statement
 
 
 def warn(message: str) -> None:
@@ -21,6 +23,18 @@ def network_warnings(network: Network) -> list[str]:
         for node in network.nodes
         for message in _ignored_attributes(node)
     ]
+
+
+def configuration_warnings(statements: Iterable[Statement]) -> Iterator[str]:
+    """One message for each initial state that looks like a probability."""
+    for statement in statements:
+        match statement:
+            case SetNodeAttribute(node, name, Number(p)) if name.lower() == "istate" and 0 < p < 1:
+                yield _placed(
+                    f"{node}.istate = {p:g} starts {node} on, always; for a probability, "
+                    f"write [{node}].istate = {1 - p:g} [0], {p:g} [1];",
+                    statement.location,
+                )
 
 
 def _ignored_attributes(node: Node) -> Iterator[str]:

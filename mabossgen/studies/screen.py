@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, Unpack
 from mabossgen.api.arguments import node_names
 from mabossgen.api.model import Model
 from mabossgen.errors import ModelError
-from mabossgen.model.mutants import with_mutations
+from mabossgen.model.mutants import mutation_labels, with_mutations
 from mabossgen.model.settings import Settings
 from mabossgen.studies.conduct import checked_model, conduct
 from mabossgen.studies.study import WILD_TYPE, Options, Study
@@ -24,13 +24,16 @@ class _Mutant(NamedTuple):
     states: tuple[bool, ...]
 
     @property
+    def mutations(self) -> dict[str, bool]:
+        return dict(zip(self.held, self.states, strict=True))
+
+    @property
     def label(self) -> str:
-        pairs = zip(self.held, self.states, strict=True)
-        return ";".join(f"{node}={'ON' if on else 'OFF'}" for node, on in pairs) or WILD_TYPE
+        return ";".join(mutation_labels(self.mutations)) or WILD_TYPE
 
     def settings(self, model: Model) -> Settings:
         """What `Model.mutate` gives, without reading the whole configuration again."""
-        return with_mutations(model.settings, dict(zip(self.held, self.states, strict=True)))
+        return with_mutations(model.settings, self.mutations)
 
 
 def screen(

@@ -47,7 +47,7 @@ def sweep_study(model: Model, source: "PathLike | pd.DataFrame", decimal: str | 
     if isinstance(source, str | os.PathLike):
         table = read_table(source, lambda title: _canonical(title) in known)
     else:
-        table, decimal = _from_frame(source), decimal or "point"
+        table, decimal = _from_frame(source, known), decimal or "point"
     if not table.rows:
         raise ModelError(f"{table.source} has no rows under a header")
     id_column, columns = _read_header(table, known)
@@ -138,14 +138,18 @@ def _value(text: str, numbers: Numbers) -> float:
     return float(as_state(text, "a value")) if text.upper() in _STATE_WORDS else numbers.read(text)
 
 
-def _from_frame(frame: "pd.DataFrame") -> Table:
+def _from_frame(frame: "pd.DataFrame", known: dict[str, _Column]) -> Table:
     """The frame as it would be saved. An index that is more than a count holds the ids."""
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
         raise ModelError(f"the table must be a path or a pandas DataFrame, not {frame!r}")
     frame = frame.set_axis(frame.index.to_flat_index())
-    if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index):
+    has_ids = any(_canonical(str(title)) not in known for title in frame.columns)
+    is_count = pd.api.types.is_integer_dtype(frame.index) and (
+        has_ids or frame.index.equals(pd.RangeIndex(len(frame)))
+    )
+    if frame.index.name is not None or not is_count:
         frame = frame.reset_index(names=frame.index.name or _ID, allow_duplicates=True)
     lines = [list(frame.columns), *frame.astype(object).where(frame.notna(), "").to_numpy()]
     header, *rows = (

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Iterator
 
 from mabossgen.formats.printing import format_node, format_number
+from mabossgen.model.mutants import mutation_labels
 from mabossgen.results.record import Record, Run
 from mabossgen.version import __version__
 
@@ -45,12 +46,11 @@ def _facts(record: Record) -> dict[str, str]:
     facts["Sample Count"] = str(estimates.samples)
     if record.run:
         settings = record.run.settings
-        held = (f"{node}={'ON' if on else 'OFF'}" for node, on in settings.mutations.items())
         clustered = min(settings.statdist_traj_count, estimates.samples)
         facts["StatDist Trajectory Count"] = str(clustered)
         facts["Discrete Time"] = str(settings.discrete_time).upper()
         facts["Random Generator"] = "none" if record.is_exact else "xoshiro256++"
-        facts["Mutants"] = " ".join(held) or "none"
+        facts["Mutants"] = " ".join(mutation_labels(settings.mutations)) or "none"
     return facts | {
         "Kernel": estimates.kernel,
         "Seed Pseudo Random": str(estimates.seed),
