@@ -2,6 +2,7 @@
 
 import ctypes
 import io
+import os
 import sys
 from zipfile import ZipFile
 
@@ -38,6 +39,15 @@ def test_cc_may_be_a_relative_path_with_spaces(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("CC", "./my cc")
     assert loaded("int mbg_answer(void) { return ANSWER; }", tmp_path).mbg_answer() == 42
+
+
+@pytest.mark.parametrize("home", ["", os.devnull])
+def test_a_compiler_that_needs_a_cache_works_without_a_home(home, tmp_path, monkeypatch):
+    body = 'mkdir -p "${XDG_CACHE_HOME:-${HOME:?}/.cache}/own" && exec cc "$@"'
+    monkeypatch.setenv("CC", str(script(tmp_path / "caching-cc", body)))
+    monkeypatch.setenv("HOME", home)
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    assert loaded("int mbg_answer(void) { return 42; }", tmp_path).mbg_answer() == 42
 
 
 def test_only_the_interface_is_exported(tmp_path):

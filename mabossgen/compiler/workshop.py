@@ -54,7 +54,7 @@ def _running(
         process = subprocess.Popen(
             command,
             cwd=folder,
-            env=os.environ | {"TMPDIR": str(folder)},
+            env=_environment(folder),
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
@@ -69,6 +69,21 @@ def _running(
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
+
+
+def _environment(folder: Path) -> dict[str, str]:
+    """zig and ccache fail without a cache of their own, and a batch job's home may be read-only."""
+    environment = os.environ | {"TMPDIR": str(folder)}
+    home = environment.get("HOME")
+    caches = environment.get("XDG_CACHE_HOME") or (home and f"{home}/.cache")
+    if not caches or not _is_writable_folder(caches):
+        environment["XDG_CACHE_HOME"] = str(folder)
+    return environment
+
+
+def _is_writable_folder(path: str) -> bool:
+    """Or one that can be made."""
+    return os.access(path if os.access(path, os.F_OK) else Path(path).parent, os.W_OK | os.X_OK)
 
 
 def _failure(command: Sequence[str], status: int, log: IO[bytes]) -> str:
