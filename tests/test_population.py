@@ -16,7 +16,7 @@ from pandas.testing import assert_frame_equal
 
 import mabossgen
 from mabossgen import ModelError, SimulationError, population
-from mabossgen.studies.population import running
+from mabossgen.studies.population import runner
 
 BND = """
 node Dead { rate_up = $death * (1 + 4 * Drug); }
@@ -107,8 +107,8 @@ def test_node_updates_are_clipped_and_schedules_repeat(model, upp):
 def test_a_seed_fixes_everything_wherever_it_runs(model, upp, monkeypatch):
     rules = upp(FATES + "$death u= #rand; $y u= #rand - #rand; steps = 3;")
     first = population(model, rules, seed=1, workers=1)
-    monkeypatch.setattr(running, "_SECONDS_WORTH_SHARING", 0)
-    with mock.patch.object(running, "local_workers", wraps=running.local_workers) as pools:
+    monkeypatch.setattr(runner, "_SECONDS_WORTH_SHARING", 0)
+    with mock.patch.object(runner, "local_workers", wraps=runner.local_workers) as pools:
         assert_frame_equal(population(model, rules, seed=1, workers=2).nodes(), first.nodes())
     assert pools.call_count == 1
     with ThreadPoolExecutor(2) as threads:
@@ -207,6 +207,12 @@ def test_faults_are_named_before_any_run(model, upp, text, options, message):
 def test_an_undefined_update_names_its_place_and_step(model, upp):
     with pytest.raises(SimulationError, match=r":1:12: .*\$x is not a number at step 1"):
         population(model, upp("steps = 1; $x u= 0 / p[Drug = 1];"), samples=1)
+
+
+def test_a_rate_that_an_update_spoils_names_its_step(model, upp):
+    with pytest.raises(SimulationError, match=r"at step 2: .*Dead is negative"):
+        rules = upp("steps = 5; $death u= $death - 0.6; @Dead u= 0;")
+        population(model.with_parameters({"death": 1}), rules, initial={"Drug": 1}, samples=10)
 
 
 def test_a_hundred_nodes_carry_a_hundred_thousand_states(upp):

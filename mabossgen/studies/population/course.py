@@ -1,23 +1,21 @@
 """A population on its way: what passes from one run to the next, and what is noted of each."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 
 from mabossgen.api.model import Model
+from mabossgen.errors import SimulationError
 from mabossgen.model.population import PopulationRules
 from mabossgen.model.settings import Settings
 from mabossgen.simulation.distributions import distribution_of, node_probabilities
-from mabossgen.simulation.estimates import Distribution, Floats
+from mabossgen.simulation.estimates import Floats
 from mabossgen.simulation.job import with_settled_seed
 from mabossgen.studies.population.checkpoint import Checkpoint
 from mabossgen.studies.population.result import Curves, PopulationResult
+from mabossgen.studies.population.runner import Runner
 from mabossgen.studies.population.updates import Updater
-
-# From a run's settings and its first cells to the cells in its last window.
-Run: TypeAlias = Callable[[Settings, Distribution | None], Distribution]
 
 _SIMULATION_STREAM, _UPDATE_STREAM = range(2)
 
@@ -43,9 +41,12 @@ class Course:
         self._nodes: list[Floats] = []
         self._variables: list[list[float]] = []
 
-    def run(self, run: Run) -> None:
+    def run(self, runner: Runner) -> None:
         settings = self._next_settings()
-        self._last = last = run(settings, self._first_cells)
+        try:
+            self._last = last = runner.last_cells(settings, self._first_cells)
+        except SimulationError as error:
+            raise SimulationError(f"at step {len(self._nodes)}: {error}") from error
         self._runs += 1
         self._nodes.append(
             node_probabilities(last.states, last.probability, len(self._model.nodes))
@@ -65,9 +66,8 @@ class Course:
 
     def result(self) -> PopulationResult:
         model, start = self._model, self._start
-        times = (start.time if start else 0) + self._settings.max_time * np.arange(
-            len(self._ratios)
-        )
+        steps = np.arange(len(self._ratios))
+        times = (start.time if start else 0) + self._settings.max_time * steps
         ratios = (start.ratio if start else 1) * np.array(self._ratios)
         chances = self._updater.node_chances(self._last) if len(self._last.states) else {}
         outputs = [model.network.indices[name] for name in model.outputs]

@@ -1,8 +1,6 @@
-"""The `population` function: its arguments, and where its runs are made."""
+"""The `population` function and its arguments."""
 
-import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping
 
 from mabossgen.api import arguments
 from mabossgen.api.model import Model
@@ -10,19 +8,14 @@ from mabossgen.errors import ModelError
 from mabossgen.formats.files import read_text
 from mabossgen.formats.upp import parse_population
 from mabossgen.model.population import MAX_STEPS
-from mabossgen.model.settings import Settings
 from mabossgen.output import PathLike
 from mabossgen.simulation.dispatch import AnyExecutor
-from mabossgen.simulation.estimates import Distribution
-from mabossgen.simulation.simulate import simulate
-from mabossgen.simulation.workers import local_workers, worker_count
+from mabossgen.simulation.workers import worker_count
 from mabossgen.studies.conduct import checked_model
 from mabossgen.studies.population.checkpoint import Checkpoint, read_checkpoint
-from mabossgen.studies.population.course import Course, Run
+from mabossgen.studies.population.course import Course
 from mabossgen.studies.population.result import PopulationResult
-
-# A shorter run is over before it could be sent to workers and merged.
-_SECONDS_WORTH_SHARING = 0.05
+from mabossgen.studies.population.runner import Runner
 
 
 def population(
@@ -60,11 +53,11 @@ def population(
     steps = _step_count(rules.steps if steps is None else steps, path)
     memory = None if memory is None else arguments.as_count(memory, "memory (in MiB)")
     course = Course(model, rules, _checkpoint_of(previous), _initial_chances(model, initial))
-    with _runner(model, workers, executor, memory) as run:
+    with Runner(model.program, worker_count(workers, model.settings), executor, memory) as runner:
         for step in range(steps + 1):
             if step and not course.renew():
                 break
-            course.run(run)
+            course.run(runner)
             if progress:
                 progress(step + 1, steps + 1)
     return course.result()
@@ -97,36 +90,3 @@ def _initial_chances(model: Model, initial: object) -> dict[str, float]:
             if not 0 <= chances[name] <= 1:
                 raise ModelError(f"{what} must be a probability from 0 to 1, not {value!r}")
     return chances
-
-
-@contextmanager
-def _runner(
-    model: Model, workers: int | None, executor: AnyExecutor | None, memory: int | None
-) -> Iterator[Run]:
-    """Runs share one pool of workers, which starts only if they prove long."""
-    count = worker_count(workers, model.settings)
-    pool = executor
-    seconds: float | None = None
-
-    def run(settings: Settings, cells: Distribution | None) -> Distribution:
-        nonlocal pool, seconds
-        is_long = count > 1 and seconds is not None and seconds > _SECONDS_WORTH_SHARING
-        if is_long and pool is None:
-            pool = stack.enter_context(local_workers(count))
-        started = time.perf_counter()
-        estimates = simulate(
-            model.program,
-            settings,
-            record="last_window",
-            # Nothing is known of the first run, so the simulator decides about that one.
-            workers=count if seconds is None else 1,
-            executor=pool if is_long else executor,
-            memory=memory,
-            initial=cells,
-        )
-        seconds = time.perf_counter() - started
-        assert estimates.last_window is not None
-        return estimates.last_window
-
-    with ExitStack() as stack:
-        yield run
