@@ -251,3 +251,9 @@ def test_a_model_shows_itself(model):
 def test_bad_arguments_are_refused_by_name(model, call, message):
     with pytest.raises(ModelError, match=message):
         call(model)
+
+
+def test_boolnet_text_loads_and_a_likely_probability_is_warned_of():
+    with pytest.warns(UserWarning, match=r"\[A\]\.istate"):
+        model = mabossgen.loads("targets, factors\nA, !B", "A.istate = 0.3;")
+    assert model.nodes == ("B", "A")

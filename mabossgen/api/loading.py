@@ -2,18 +2,22 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from mabossgen.api.arguments import as_path, as_text, parameter_values
 from mabossgen.api.model import Model
 from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError
-from mabossgen.formats.bnd import parse_network
 from mabossgen.formats.cfg import parse_configuration
-from mabossgen.formats.models import configuration_beside, read_configuration, read_model
+from mabossgen.formats.models import (
+    configuration_beside,
+    parse_model,
+    read_configuration,
+    read_model,
+)
 from mabossgen.model.network import Network
 from mabossgen.model.statements import Statement
-from mabossgen.model.warnings import network_warnings
+from mabossgen.model.warnings import configuration_warnings, network_warnings
 from mabossgen.output import PathLike
 
 
@@ -39,20 +43,17 @@ def load(
 
 
 def loads(bnd: str, *cfgs: str, parameters: Mapping[str, float] | None = None) -> Model:
-    """Like `load`, from the text of a `.bnd` and the texts of `.cfg` files."""
-    network = parse_network(as_text(bnd, "a model"), "<bnd>")
-    statements = [
-        statement
-        for cfg in cfgs
-        for statement in parse_configuration(as_text(cfg, "a .cfg"), "<cfg>")
-    ]
+    """Like `load`, from the text of a model and the texts of `.cfg` files."""
+    network, statements = parse_model(as_text(bnd, "a model"), "<bnd>")
+    for cfg in cfgs:
+        statements += parse_configuration(as_text(cfg, "a .cfg"), "<cfg>")
     return _assemble(network, statements, parameters)
 
 
 def _assemble(
-    network: Network, statements: Iterable[Statement], parameters: Mapping[str, float] | None
+    network: Network, statements: tuple[Statement, ...], parameters: Mapping[str, float] | None
 ) -> Model:
-    for message in network_warnings(network):
+    for message in (*network_warnings(network), *configuration_warnings(statements)):
         warnings.warn(message, stacklevel=3)
     overrides = {} if parameters is None else parameter_values(parameters)
-    return Model(Program(network), tuple(statements), overrides)
+    return Model(Program(network), statements, overrides)

@@ -39,7 +39,7 @@ def _read_sbml(text: str, source: str, use_names: bool) -> tuple[Network, tuple[
     except ImportError as error:
         raise ModelError(
             f"{source} is XML, and reading SBML needs python-libsbml ({error}); "
-            "install it with: pip install 'mabossgen[sbml]'"
+            "run `pip install python-libsbml`, which is mabossgen's `sbml` extra"
         ) from None
     return parse_sbml(text, source, use_names=use_names)
 
