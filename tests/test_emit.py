@@ -147,6 +147,15 @@ def test_the_object_exports_only_its_prefix_and_needs_only_libm(tmp_path):
     assert used <= {"log", "exp", "round", "floor", "ceil", "fmax", "memcpy", "memset", "strcmp"}
 
 
+@pytest.mark.parametrize("compiler", ["g++", "clang++"])
+def test_a_cpp_project_may_compile_the_c_file_as_its_own(compiler, examples, tmp_path):
+    files = (examples / "embedding" / name for name in ("fate.bnd", "fate.cfg"))
+    then = "Toxin.schedule = 1 : 0.5; [Stress, Death].istate = 1 [0, 0], 1 [1, 0];"
+    emit(tmp_path, from_files(*files, then=then))
+    run(tool(compiler), "-x", "c++", "-std=c++11", *STRICT, "-c", "m.c", cwd=tmp_path)
+    assert " T m_advance\n" in run(tool("nm"), "m.o", cwd=tmp_path)
+
+
 def test_two_models_in_one_threaded_cpp_program(examples, tmp_path):
     for prefix, name in (("cycle", "cell_cycle"), ("toy", "toy")):
         emit(tmp_path, from_files(examples / f"{name}.bnd", examples / f"{name}.cfg"), prefix)
