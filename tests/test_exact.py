@@ -2,6 +2,8 @@
 
 import math
 import pickle
+import subprocess
+from unittest import mock
 
 import numpy as np
 import oracle
@@ -180,6 +182,15 @@ def test_thousands_of_states_match_the_product_of_their_nodes():
     product = np.where(unpack_states(states.states, 12), level, 1 - level).prod(axis=1)
     assert (end, len(product)) == (pytest.approx(1), 4096)
     assert_allclose(states.probability, product, atol=1e-10)
+
+
+def test_a_large_graph_is_searched_where_ctrl_c_can_stop_it(monkeypatch):
+    cfg = tuned(a=1, e=2, g=1) + "max_time = 1;"
+    here = solved(TUNABLE, cfg)[1]()
+    monkeypatch.setattr("mabossgen.exact.classes._MOST_TRANSITIONS_IN_PROCESS", 0)
+    with mock.patch("subprocess.Popen", wraps=subprocess.Popen) as started:
+        np.testing.assert_equal(solved(TUNABLE, cfg)[1](), here)
+    assert started.call_count == 1
 
 
 def test_any_number_of_nodes_will_do_if_states_are_few():

@@ -11,9 +11,13 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from mabossgen.exact.chain import Chain, Matrix
 from mabossgen.exact.stationary import stationary
 from mabossgen.simulation.estimates import Distribution, Floats
+from mabossgen.simulation.workers import local_workers
 
 Classes = list[tuple[float, Distribution]]
 _Places = NDArray[np.intp]
+
+# SciPy's search for components is deaf to Ctrl-C, and takes about half a second for this many.
+_MOST_TRANSITIONS_IN_PROCESS = 2**22
 
 
 def closed_classes(
@@ -23,9 +27,9 @@ def closed_classes(
 
     `check` is shown the states at which the classes are entered, and may raise.
     """
-    count, labels = connected_components(chain.jumps, connection="strong")
+    labels = _components(chain.jumps)
     sources = np.repeat(labels, np.diff(chain.jumps.indptr))
-    is_open = np.zeros(count, np.bool_)
+    is_open = np.zeros(labels.max() + 1, np.bool_)
     is_open[sources[sources != labels[chain.jumps.indices]]] = True
     if (~is_open).sum() == 1:
         entries = ~is_open[labels] / (~is_open[labels]).sum()
@@ -45,6 +49,15 @@ def closed_classes(
             present = slice(None) if row.all() else row > 0
             classes.append((end, Distribution(states[present], row[present], errors[present])))
     return sorted(classes, key=lambda pair: -pair[0])
+
+
+def _components(jumps: Matrix) -> NDArray[np.int32]:
+    """Each state's strongly connected component, numbered from 0."""
+    if jumps.nnz <= _MOST_TRANSITIONS_IN_PROCESS:
+        return connected_components(jumps, connection="strong")[1]
+    with local_workers(1) as worker:
+        search = worker.submit(connected_components, jumps.astype(np.bool_), connection="strong")
+        return search.result()[1]
 
 
 def _entries(jumps: Matrix, start: Floats, transient: _Places) -> Floats:
