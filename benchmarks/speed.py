@@ -2,7 +2,6 @@
 
 import math
 import subprocess
-import tempfile
 from pathlib import Path
 
 from benchmarks.report import heading, row
@@ -10,6 +9,7 @@ from benchmarks.sides import Measured, measure_ours, measure_peer
 from benchmarks.workloads import Workload
 from mabossgen.compiler.resources import folder
 from mabossgen.compiler.toolchain import find_toolchain
+from mabossgen.compiler.workshop import run_commands, workshop
 
 _DEVIATIONS_ALLOWED = 5
 
@@ -63,9 +63,7 @@ def _verdict(workload: Workload, ours: Measured, peer: Measured) -> str:
 def _floor_nanoseconds() -> float:
     tools = find_toolchain()
     sources = [Path(__file__).resolve().with_name("floor.c"), folder("runtime") / "random.c"]
-    with tempfile.TemporaryDirectory() as scratch:
-        for source in sources:
-            subprocess.run(tools.compile_command(source, "-O2"), cwd=scratch, check=True)
-        link = [*tools.command, "floor.o", "random.o", "-o", "floor"]
-        subprocess.run(link, cwd=scratch, check=True)
-        return min(float(subprocess.check_output([Path(scratch, "floor")])) for _ in range(3))
+    with workshop() as scratch:
+        run_commands([tools.compile_command(source, "-O2") for source in sources], scratch)
+        run_commands([[*tools.command, "floor.o", "random.o", "-o", "floor"]], scratch)
+        return min(float(subprocess.check_output([scratch / "floor"])) for _ in range(3))

@@ -80,7 +80,7 @@ def with_options(settings: Settings, assigned: Mapping[str, Assigned]) -> Settin
             values[name] = OPTIONS[name](value)
         except _Unfit as wanted:
             raise ModelError(f"{name} must be {wanted}, not {value:.15g}", location) from None
-    settings = replace(settings, **values)
+    settings = replace(settings, **values) if values else settings
     places = [assigned[name].location for name in assigned if name in ("time_tick", "max_time")]
     _check_windows(settings, places[-1] if places else None)
     return settings

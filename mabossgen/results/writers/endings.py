@@ -17,9 +17,9 @@ def fixed_points_csv(
     yield f"Fixed Points ({len(found.states)})\n"
     if len(found.states):
         yield "\t".join(["FP", "Proba", "State", *nodes]) + "\n"
-    for index, (probability, name) in enumerate(_rows(found, nodes, notation)):
-        levels = _levels(found.states[index : index + 1], len(nodes))
-        yield f"#{index + 1}\t{probability}\t{name}\t{levels}\n"
+    rows = zip(_rows(found, nodes, notation), _levels(found.states, len(nodes)), strict=True)
+    for number, ((probability, name), levels) in enumerate(rows, start=1):
+        yield f"#{number}\t{probability}\t{name}\t{levels}\n"
 
 
 def fixed_points_json(
@@ -55,6 +55,11 @@ def _rows(
         yield from zip(probabilities, state_names(found.states[part], nodes), strict=True)
 
 
-def _levels(state: States, nodes: int) -> str:
-    digits = unpack_states(state, nodes).view(np.uint8) + ord("0")
-    return "\t".join(digits.tobytes().decode())
+def _levels(states: States, nodes: int) -> Iterator[str]:
+    """For each state, a digit for every node with tabs between."""
+    for start in range(0, len(states), _STATES_AT_ONCE):
+        bits = unpack_states(states[start : start + _STATES_AT_ONCE], nodes)
+        text = np.full((len(bits), 2 * nodes), ord("\t"), np.uint8)
+        text[:, ::2] = bits.view(np.uint8) + ord("0")
+        text[:, -1] = ord("\n")
+        yield from text.tobytes().decode().splitlines()
