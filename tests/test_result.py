@@ -186,3 +186,12 @@ def test_a_long_name_is_abridged_between_nodes():
     name = " -- ".join(f"Node{i}" for i in range(10))
     assert abridged(name, 30) == "Node0 -- Node1 and 8 more"
     assert abridged(name, len(name)) == name
+
+
+def test_changing_a_table_changes_no_other(result):
+    changed = result.nodes()
+    changed.index *= 60
+    changed.index.name = "Minutes"
+    result.entropy().index.name = "Hours"
+    assert result.nodes().index.name == "Time"
+    assert list(result.nodes().index[:4]) == [0, 0.1, 0.2, 0.3]

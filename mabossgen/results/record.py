@@ -82,9 +82,7 @@ class Record:
     def times(self) -> Floats:
         if self.listed_times is not None:
             return self.listed_times
-        starts = self.time_tick * np.arange(len(self.node_series().mean), dtype=np.float64)
-        # Three ticks of 0.1 are to be found under 0.3, not under 0.30000000000000004.
-        return starts.round(decimals) if (decimals := decimals_of(self.time_tick)) < 16 else starts
+        return window_starts(self.time_tick, len(self.node_series().mean))
 
     def node_series(self) -> Series:
         return self.require(self.estimates.nodes, "nodes over time")
@@ -115,6 +113,12 @@ class Record:
         else:
             reason = "a nodes-only run keeps no states; run without nodes_only (--nodes-only)"
         raise ModelError(f"this result has no {description}: {reason}")
+
+
+def window_starts(time_tick: float, count: int) -> Floats:
+    starts = time_tick * np.arange(count, dtype=np.float64)
+    # Three ticks of 0.1 are to be found under 0.3, not under 0.30000000000000004.
+    return starts.round(decimals) if (decimals := decimals_of(time_tick)) < 16 else starts
 
 
 def decimals_of(number: float) -> int:

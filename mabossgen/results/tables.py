@@ -3,7 +3,7 @@
 import warnings
 from bisect import bisect
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mabossgen.errors import ModelError
 from mabossgen.results.folding import check_selection, entries, fold, ranked_states
 from mabossgen.results.names import JOINT, OTHER, distance_names, state_names, with_error_names
-from mabossgen.results.record import Clusters, Record, beside_errors, likeliest_first
+from mabossgen.results.record import Clusters, Record, beside_errors, likeliest_first, window_starts
 from mabossgen.simulation.distributions import distinct_states
 from mabossgen.simulation.estimates import Distribution, Floats, Series, state_order, unpack_states
 
@@ -66,7 +66,7 @@ def entropy(record: Record, errors: bool) -> pd.DataFrame:
         "H": record.estimates.entropy,
     }
     known = {name: values for name, values in columns.items() if values is not None}
-    values = np.column_stack(list(known.values()))
+    values = np.array(list(known.values())).T
     return pd.DataFrame(values, _time_index(record), _columns(*known).view(), copy=False)
 
 
@@ -162,4 +162,14 @@ def _probabilities(probability: Floats, error: Floats) -> dict[str, Floats]:
 
 
 def _time_index(record: Record) -> "pd.Index[float]":
-    return pd.Index(record.times, name="Time")
+    if record.listed_times is not None:
+        return pd.Index(record.listed_times, name="Time")
+    return _window_index(record.time_tick, len(record.node_series().mean)).view()
+
+
+@lru_cache(maxsize=1)
+def _window_index(time_tick: float, count: int) -> "pd.Index[float]":
+    """Tables of the same windows share their times, as a new index is a tenth of a small run."""
+    times = window_starts(time_tick, count)
+    times.flags.writeable = False
+    return pd.Index(times, name="Time", copy=False)

@@ -3,6 +3,7 @@
 import os
 from array import array
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from mabossgen.compiler.binding import ffi
@@ -99,6 +100,7 @@ def variable_values(program: Program, settings: Settings) -> "array[float]":
     return array("d", [settings.variables[name] for name in program.network.variables])
 
 
+@cache
 def constant(name: str) -> int:
     """The value of the header's `MBG_<name>`."""
     value: int = ffi().integer_const(f"MBG_{name}")  # type: ignore[attr-defined]
