@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from statistics import median
 
 
 def seconds_of(work: Callable[[], object], repeats: int = 3) -> float:
@@ -13,6 +14,12 @@ def seconds_of(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def seconds_in_turn(works: Sequence[Callable[[], object]], rounds: int) -> list[float]:
+    """The median time of each. Taking turns, they meet the same disturbances."""
+    times = [[seconds_of(work, 1) for work in works] for _ in range(rounds)]
+    return [median(column) for column in zip(*times, strict=True)]
 
 
 def heading(title: str, *columns: str) -> None:

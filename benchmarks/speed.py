@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 from benchmarks.report import heading, row
-from benchmarks.sides import Measured, measure_ours, measure_peer
+from benchmarks.sides import Measured, measure_both
 from benchmarks.workloads import Workload
 from mabossgen.compiler.resources import folder
 from mabossgen.compiler.toolchain import find_toolchain
@@ -22,7 +22,7 @@ def beside_the_peer(workloads: list[Workload]) -> None:
         *("ns a step", "floor's share", "cmaboss MiB", "MiB", "answers"),
     )
     for workload in workloads:
-        ours, peer = measure_ours(workload), measure_peer(workload)
+        ours, peer = measure_both(workload)
         per_step = ours.seconds / max(ours.steps, 1) * 1e9
         row(
             *(workload.name, ours.samples, round(ours.steps / ours.samples)),
@@ -37,7 +37,7 @@ def scalar_kernel(workloads: list[Workload]) -> None:
         "The scalar kernel", "workload", "cmaboss µs each", "µs each", "times cmaboss", "answers"
     )
     for workload in workloads:
-        ours, peer = measure_ours(workload, "scalar"), measure_peer(workload)
+        ours, peer = measure_both(workload, "scalar")
         row(workload.name, *_compared(ours, peer), _verdict(workload, ours, peer))
 
 

@@ -4,10 +4,11 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from itertools import count
 from pathlib import Path
 
-from benchmarks.report import heading, row, seconds_of
+from benchmarks.report import heading, row, seconds_in_turn, seconds_of
 from benchmarks.workloads import Workload, largest
 from mabossgen.formats.files import read_text
 
@@ -17,9 +18,7 @@ _MOST_SAMPLES = 1_000_000_000
 
 def start_up(workloads: list[Workload]) -> None:
     workload = largest(workloads)
-    unit = seconds_of(lambda: _python("-c", "import numpy"), 10)
     heading(f"Start-up on {workload.name}", "whole process", "seconds", "times `import numpy`")
-    row('`python -c "import numpy"`', unit, 1.0)
     with tempfile.TemporaryDirectory() as scratch:
         numbers = count()
 
@@ -37,12 +36,12 @@ def start_up(workloads: list[Workload]) -> None:
             _python("-m", "mabossgen", "run", workload.path, "--samples", "10000", "-o", output)
 
         run()
-        for label, work, repeats in (
-            ("`compile`, empty cache", compile_cold, 3),
-            ("`compile`, new model", compile_new, 5),
-            ("`run --samples 10000 -o out`, cached", run, 10),
+        for label, work in (
+            ("`compile`, empty cache", compile_cold),
+            ("`compile`, new model", compile_new),
+            ("`run --samples 10000 -o out`, cached", run),
         ):
-            seconds = seconds_of(work, repeats)
+            unit, seconds = seconds_in_turn([partial(_python, "-c", "import numpy"), work], 9)
             row(label, seconds, seconds / unit)
     model = workload.model()
     seconds = seconds_of(lambda: model.run(samples=1000), 20)
