@@ -71,6 +71,13 @@ def test_the_default_is_in_the_users_cache_folder(tmp_path, monkeypatch):
     assert cache.folder() == tmp_path / "mabossgen"
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_cache_whose_name_is_not_text_is_refused_by_name(toy, warm, monkeypatch):
+    monkeypatch.setenv("MABOSSGEN_CACHE", str(warm.rename(warm.with_name("caf\udce9"))))
+    with pytest.raises(BuildError, match="MABOSSGEN_CACHE to a folder with a plain name"):
+        mabossgen.load(toy).run(samples=1)
+
+
 DAMAGE = {
     "cut short": lambda path: path.write_bytes(b"lib"),
     "one bit flipped": lambda path: path.write_bytes(b"librarx"),

@@ -1,5 +1,7 @@
 """Screens, sweeps and sensitivity analyses: their rows, their numbers and their commands."""
 
+import os
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -149,6 +151,17 @@ def test_the_sweep_command_keeps_ids_as_text(examples, tmp_path):
     assert list(pd.read_csv(tmp_path / "out.csv").id) == ["'=1+1", "$\\bad{$", "x, y"]
     refused = command("sweep", examples / "toy.bnd", *flags, "-o", flags[1], "--overwrite")
     assert "is an input" in refused.err
+
+
+def test_an_ascii_locale_escapes_ids_on_screen_and_keeps_them_in_the_file(examples, tmp_path):
+    (tmp_path / "rows.csv").write_text("id,A\nplain,\nZoë,ON\n", "utf-8")
+    words = ["sweep", examples / "toy.bnd", "--table", "rows.csv", "-o", "out.csv"]
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    shown = subprocess.check_output(
+        [sys.executable, "-m", "mabossgen", *words], cwd=tmp_path, env=os.environ | locale
+    )
+    assert rb"Zo\xeb" in shown
+    assert "Zoë" in (tmp_path / "out.csv").read_text("utf-8")
 
 
 def test_chance_is_not_reported_as_an_effect(examples, tmp_path):

@@ -1,6 +1,7 @@
 """How a command speaks and ends: notes on stderr, faults as one message, and a quick exit."""
 
 import argparse
+import codecs
 import gc
 import io
 import os
@@ -57,8 +58,9 @@ def run_program(name: str, body: Callable[[list[str]], None]) -> NoReturn:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if sys.stderr is None:  # It was closed, as by 2>&-.
         sys.stderr = io.StringIO()
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-        sys.stdout.reconfigure(errors="backslashreplace")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        codecs.register_error("mabossgen", _spell_unprintable)
+        sys.stdout.reconfigure(errors="mabossgen")
     try:
         sys.exit(exit_status(name, body, sys.argv[1:]))
     except KeyboardInterrupt:
@@ -87,6 +89,15 @@ def exit_status(name: str, body: Callable[[list[str]], None], words: list[str]) 
         note(f"{name}: error: out of memory; try fewer --outputs, --nodes-only or fewer windows")
         return _FAILURE
     return 0
+
+
+def _spell_unprintable(error: UnicodeError) -> tuple[str | bytes, int]:
+    """A path keeps its own bytes, and a letter that the locale lacks becomes an escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    try:
+        return codecs.lookup_error("surrogateescape")(error)
+    except UnicodeError:
+        return codecs.backslashreplace_errors(error)
 
 
 def _flush_output() -> None:

@@ -37,6 +37,11 @@ def open_library(build: Callable[[], Built]) -> Any:
         path = build().path
         try:
             return binding.dlopen(str(path))
+        except UnicodeEncodeError as error:
+            raise BuildError(
+                f"cannot load a library from {path.parent}, whose name is not text in this "
+                "locale; set MABOSSGEN_CACHE to a folder with a plain name"
+            ) from error
         except OSError as error:
             if path.exists():  # Otherwise the cache has just been cleared.
                 raise BuildError(
