@@ -43,7 +43,7 @@ def test_lines_are_counted_whatever_ends_them(tmp_path, line_end):
     ("content", "message"),
     [
         (b"", "defines no node"),
-        (gzip.compress(b"A : 1"), "gzip"),
+        (gzip.compress(b"A : 1", mtime=0), "gzip"),
         (b"PK\x03\x04\x14", "zip archive"),
         (b"{\\rtf1 A : 1}", "rich text"),
         (b"\x7fELF\x02\x01\x01\x00\x00", "not a text file"),
