@@ -1,7 +1,5 @@
 """Screens, sweeps and sensitivity analyses: their rows, their numbers and their commands."""
 
-import os
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,6 +10,7 @@ import pytest
 from agreement import assert_near
 from command_line import mabossgen as command
 from numpy.testing import assert_allclose
+from processes import MABOSSGEN, succeed
 
 import mabossgen
 from mabossgen.studies.screen import screen_study
@@ -157,10 +156,7 @@ def test_an_ascii_locale_escapes_ids_on_screen_and_keeps_them_in_the_file(exampl
     (tmp_path / "rows.csv").write_text("id,A\nplain,\nZoë,ON\n", "utf-8")
     words = ["sweep", examples / "toy.bnd", "--table", "rows.csv", "-o", "out.csv"]
     locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    shown = subprocess.check_output(
-        [sys.executable, "-m", "mabossgen", *words], cwd=tmp_path, env=os.environ | locale
-    )
-    assert rb"Zo\xeb" in shown
+    assert r"Zo\xeb" in succeed(*MABOSSGEN, *words, cwd=tmp_path, **locale).stdout
     assert "Zoë" in (tmp_path / "out.csv").read_text("utf-8")
 
 
