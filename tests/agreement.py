@@ -38,6 +38,10 @@ def assert_agrees(estimates, solution):
     """Check everything that the run recorded against the oracle's solution."""
     outputs, nodes = len(solution.outputs), len(solution.whole_final).bit_length() - 1
 
+    recorded = (estimates.nodes, estimates.final_nodes, estimates.final, estimates.states)
+    assert estimates.samples > 0
+    assert any(each is not None for each in recorded), "the run recorded nothing to compare"
+
     def check(name, values, largest=1.0):
         if (recorded := getattr(estimates, name)) is not None:
             expected = getattr(solution, name)

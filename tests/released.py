@@ -3,8 +3,10 @@
 import argparse
 import inspect
 import re
+import typing
 from contextlib import suppress
 from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 from unittest import mock
 
@@ -16,18 +18,38 @@ from mabossgen.compiler.embedded.sources import cell_sources
 from mabossgen.compiler.resources import folder
 
 RELEASED = Path(__file__).parent / "data" / "released-137bad0"
+SECOND = RELEASED.with_name("released-31c3cb2")
 RESULT_TABLES = (
     *("states", "state_entries", "nodes", "entropy", "hamming", "last_states", "final"),
     *("final_nodes", "fixed_points", "stationary", "observed_graph"),
 )
 POPULATION_TABLES = ("ratios", "nodes", "variables", "last_states")
+# The tables of each kind of result, by the name under which the second release stored one.
+TABLES_OF_KIND = {
+    "treated": RESULT_TABLES,
+    "large": ("nodes", "entropy", "hamming", "last_states", "final"),
+    "ensemble": (*RESULT_TABLES, "members"),
+    "tissue": ("size", "counts", "nodes", "populations", "custom"),
+    "steps": POPULATION_TABLES,
+    "fitted": ("table", "residuals"),
+}
+STUDIES_OF_SECOND = {
+    "doses": lambda model, **options: mabossgen.dose_response(model, ["A", "C"], **options),
+    "cohort": lambda model, **options: mabossgen.cohort(
+        model, rates=SECOND / "patients.csv", drugs={"A": 0.5}, **options
+    ),
+    "variants": lambda model, **options: mabossgen.rule_variants(model, **options),
+    "pairs": lambda model, **options: mabossgen.screen(model, order=2, precision=0.05, **options),
+}
 
 
 def tables_of(result, names):
     """Each table that the result has, as text with every digit."""
     found = {}
     for name in names:
-        method = getattr(result, name)
+        if not callable(method := getattr(result, name)):
+            found[name] = method.to_csv()
+            continue
         options = {"errors": True} if "errors" in inspect.signature(method).parameters else {}
         try:
             found[name] = method(**options).to_csv()
@@ -53,9 +75,10 @@ def surface():
 def _python_surface(model):
     population_result = type(mabossgen.population(model, RELEASED / "model.upp", steps=0))
     values = {name: getattr(mabossgen, name) for name in mabossgen.__all__}
-    for kind in (mabossgen.Model, mabossgen.Result, population_result):
-        members = {name: getattr(kind, name) for name in dir(kind) if not name.startswith("_")}
-        values |= {f"{kind.__name__}.{name}": member for name, member in members.items()}
+    for title, kind in {**values, "PopulationResult": population_result}.items():
+        if inspect.isclass(kind) and not issubclass(kind, Exception):
+            members = (name for name in dir(kind) if not name.startswith("_"))
+            values |= {f"{title}.{name}": getattr(kind, name) for name in members}
     return {name: _parameters(value) for name, value in values.items()}
 
 
@@ -68,6 +91,19 @@ def _parameters(value):
         for at, (name, each) in enumerate(inspect.signature(value).parameters.items())
         if each.kind != each.VAR_KEYWORD
     }
+
+
+def lost_parameters(name, released, today):
+    """Those that moved or changed their default. A keyword may have gone into typed `**options`."""
+    function = attrgetter(name)(mabossgen)
+    hints = typing.get_type_hints(function).values() if inspect.isroutine(function) else ()
+    packs = [typing.get_args(hint)[0] for hint in hints if typing.get_origin(hint) is typing.Unpack]
+    packed = {key for pack in packs for key in pack.__annotations__}
+    return [
+        key
+        for key, form in released.items()
+        if today.get(key) != form and not (key not in today and form[0] is None and key in packed)
+    ]
 
 
 def _flags():

@@ -3,9 +3,12 @@
 import math
 
 import pytest
+from agreement import assert_agrees
 from numpy.testing import assert_allclose
 from oracle import solve
 from reference import cases, from_files, from_text
+
+from mabossgen.simulation.estimates import Estimates
 
 
 @pytest.mark.parametrize("case", cases("case"))
@@ -37,3 +40,8 @@ def test_example_behaves_as_the_published_model(examples, shared, example, more,
     found, expected = (solve(*from_files(*files, then=times)) for files in (ours, theirs))
     assert_allclose(found.entropy, expected.entropy, atol=1e-9)
     assert_allclose(found.transition_entropy, expected.transition_entropy, atol=1e-9)
+
+
+def test_empty_estimates_agree_with_nothing():
+    with pytest.raises(AssertionError, match="recorded nothing"):
+        assert_agrees(Estimates(1000, 0, "lanes"), solve(*from_text("node A {}", "")))

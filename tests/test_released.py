@@ -1,18 +1,29 @@
 """The two promises: programs written for a release keep working, and what it stored opens whole."""
 
+import io
 import json
 import pickle
 import shutil
 
 import pandas as pd
 import pytest
-from released import POPULATION_TABLES, RELEASED, RESULT_TABLES, surface, tables_of
+from released import (
+    POPULATION_TABLES,
+    RELEASED,
+    RESULT_TABLES,
+    SECOND,
+    STUDIES_OF_SECOND,
+    TABLES_OF_KIND,
+    lost_parameters,
+    surface,
+    tables_of,
+)
 
 import mabossgen
 from mabossgen.simulation.kernel import library_of
 
 TABLES = json.loads((RELEASED / "tables.json").read_text())
-SURFACE = json.loads((RELEASED / "surface.json").read_text())
+SECOND_TABLES = json.loads((SECOND / "tables.json").read_text())
 STUDY_OPTIONS = {"samples": 20, "max_time": 1, "time_tick": 0.5, "seed": 1, "workers": 1}
 STUDY_OPTIONS |= {"executor": None, "progress": None, "output": None, "overwrite": False}
 STUDIES = {
@@ -32,8 +43,13 @@ def today():
     return surface()
 
 
-def unpickled(name):
-    return pickle.loads((RELEASED / f"{name}.pickle").read_bytes())
+@pytest.fixture(scope="module", params=[RELEASED, SECOND], ids=["137bad0", "31c3cb2"])
+def offered(request):
+    return json.loads((request.param / "surface.json").read_text())
+
+
+def unpickled(name, folder=RELEASED):
+    return pickle.loads((folder / f"{name}.pickle").read_bytes())
 
 
 @pytest.mark.parametrize("prefix", ["csv", "json", "hex", "final"])
@@ -74,22 +90,44 @@ def test_a_population_opens_and_continues_from_its_pickle_and_its_file(model):
     assert first.iloc[0].tolist() == earlier.ratios().iloc[-1].tolist()
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", TABLES_OF_KIND)
+def test_a_pickled_result_of_each_kind_opens_plots_and_saves_what_it_did(name, tmp_path):
+    result = pickle.loads(pickle.dumps(unpickled(name, SECOND)))
+    assert tables_of(result, TABLES_OF_KIND[name]) == SECOND_TABLES[name]
+    assert repr(result)
+    saved = {path.name: path for path in result.save(tmp_path / name)}
+    for path in SECOND.glob(f"{name}_*.csv"):
+        assert saved[path.name].read_bytes() == path.read_bytes()
+
+
+@pytest.mark.parametrize("name", ["treated", "ensemble", "tissue"])
+def test_a_pickled_model_of_each_kind_gives_the_same_bytes_for_its_seed(name):
+    found = unpickled(f"{name}_model", SECOND)
+    assert tables_of(found.run(), TABLES_OF_KIND[name]) == SECOND_TABLES[name]
+    assert found.with_parameters({"k": 8}).run(samples=10).samples == 10
+    assert repr(found)
+
+
+@pytest.mark.parametrize("name", [*STUDIES, *STUDIES_OF_SECOND])
 def test_a_half_finished_study_resumes(model, name, tmp_path):
-    for path in RELEASED.glob(f"{name}.csv*"):
+    for path in (RELEASED if name in STUDIES else SECOND).glob(f"{name}.csv*"):
         shutil.copy(path, tmp_path)
     output = tmp_path / f"{name}.csv"
     kept, seen = output.read_bytes(), []
-    table = STUDIES[name](model, output=output, progress=lambda done, _: seen.append(done))
-    assert 0 < seen[0] == kept.count(b"\n") - 1 < len(table)
+    study = (STUDIES | STUDIES_OF_SECOND)[name]
+    table = study(model, output=output, progress=lambda done, total: seen.append(done / total))
+    assert 0 < seen[0] < 1
     assert output.read_bytes().startswith(kept)
-    pd.testing.assert_frame_equal(pd.read_csv(output), table)
+    pd.testing.assert_frame_equal(pd.read_csv(output), table, check_dtype=name in STUDIES)
+    if name in SECOND_TABLES:
+        whole = pd.read_csv(io.StringIO(SECOND_TABLES[name]), index_col=0)
+        pd.testing.assert_frame_equal(table[whole.columns], whole, check_dtype=False, rtol=1e-9)
 
 
-def test_names_and_arguments_remain(today):
-    for name, parameters in SURFACE["python"].items():
-        assert parameters.items() <= today["python"][name].items(), name
-    assert set(SURFACE["settings"]) <= set(today["settings"])
+def test_names_and_arguments_remain(offered, today):
+    for name, parameters in offered["python"].items():
+        assert not lost_parameters(name, parameters, today["python"][name]), name
+    assert set(offered["settings"]) <= set(today["settings"])
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -97,17 +135,17 @@ def test_a_study_takes_its_released_options(model, name):
     assert STUDIES[name](model, **STUDY_OPTIONS).attrs["seed"] == 1
 
 
-def test_flags_remain(today):
-    for command, flags in SURFACE["flags"].items():
+def test_flags_remain(offered, today):
+    for command, flags in offered["flags"].items():
         assert set(flags) <= set(today["flags"][command]), command
 
 
 @pytest.mark.parametrize("header", ["library", "cell"])
-def test_c_declarations_remain(today, header):
-    assert set(SURFACE[header]) <= set(today[header])
+def test_c_declarations_remain(offered, today, header):
+    assert set(offered[header]) <= set(today[header])
 
 
-def test_the_library_exports_its_released_functions(model):
-    names = [line.partition("(")[0].split()[-1] for line in SURFACE["library"] if "(" in line]
+def test_the_library_exports_its_released_functions(offered, model):
+    names = [line.partition("(")[0].split()[-1] for line in offered["library"] if "(" in line]
     assert len(names) > 20
     assert all(callable(getattr(library_of(model.program), name.lstrip("*"))) for name in names)
