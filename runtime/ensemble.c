@@ -1,12 +1,5 @@
-/* The main loop for the members of an ensemble, which share the lanes but not their sums. */
-#include "kernels/rule_table.h"
+/* The members of an ensemble, which share one run's lanes and main loop but not its sums. */
 #include "run.h"
-
-/* Each filling of the lanes sorts the rules out anew, so it waits for this many stopped ones. */
-enum { STOPPED_BEFORE_FILLING = LANES / 8 };
-
-/* In operations on planes: a few milliseconds. */
-enum { WORK_PER_CALL = 1 << 22 };
 
 /* A member that has begun and has not been handed over. */
 typedef struct {
@@ -20,10 +13,9 @@ struct mbg_ensemble {
     Member begun[2 * LANES];
     uint32_t begun_count;
     uint32_t next_member;
-    uint64_t steps; /* since a member was last handed over */
     mbg_members members;
     RuleTable table;
-    mbg_run *shared; /* it has the lanes, the kernel, the phases and the recorder */
+    mbg_run *shared; /* it has the lanes, the kernel, the phases, the recorder and the monitors */
 };
 
 /* What the recorder keeps for each lane suits any member, so only its sums are exchanged. */
@@ -39,17 +31,11 @@ static void exchange_traces(Recorder *one, Recorder *other) {
     other->trace = kept;
 }
 
-static void pass_on_failure(mbg_run *shared, const Memory *memory) {
-    if (!shared->memory.status) {
-        shared->memory.status = memory->status;
-    }
-}
-
 static Member *begin_member(mbg_ensemble *ensemble) {
     mbg_run *shared = ensemble->shared, *run;
     Memory memory = {.budget = shared->setup.memory_budget};
     if (!ALLOCATE(&memory, run, 1)) {
-        pass_on_failure(shared, &memory);
+        pass_on_failure(&shared->memory, &memory);
         return NULL;
     }
     mbg_member given = ensemble->members.members[ensemble->next_member];
@@ -60,7 +46,10 @@ static Member *begin_member(mbg_ensemble *ensemble) {
     run->lanes_kernel = shared->lanes_kernel;
     create_timeline(&run->memory, &run->timeline, &run->setup);
     create_totals(&run->memory, &run->totals, shared->totals.shape);
-    pass_on_failure(shared, &run->memory);
+    for (size_t i = 0; i < shared->totals.tallies.count; i++) {
+        add_tally(&run->memory, &run->totals, tally_of(&shared->totals, i)->shape);
+    }
+    pass_on_failure(&shared->memory, &run->memory);
     Member *member = &ensemble->begun[ensemble->begun_count++];
     *member = (Member){NO_LANES, run, ensemble->next_member++};
     return member;
@@ -75,8 +64,11 @@ static Member *waiting_member(mbg_ensemble *ensemble) {
     return ensemble->next_member < ensemble->members.count ? begin_member(ensemble) : NULL;
 }
 
-static void fill_with_members(mbg_ensemble *ensemble) {
+void fill_with_members(mbg_ensemble *ensemble) {
     mbg_run *shared = ensemble->shared;
+    for (uint32_t i = 0; i < ensemble->begun_count; i++) {
+        ensemble->begun[i].lanes = both(ensemble->begun[i].lanes, shared->occupied);
+    }
     Plane empty = without(ALL_LANES, shared->occupied);
     LaneList list;
     list_lanes(&empty, &list);
@@ -89,6 +81,7 @@ static void fill_with_members(mbg_ensemble *ensemble) {
         Plane filled = NO_LANES;
         for (; at < list.count && run->next_trajectory < run->setup.samples; at++) {
             shared->recorder.trajectory_of[list.lane[at]] = run->next_trajectory++;
+            shared->monitors.owner_of[list.lane[at]] = run;
             set_lane(&filled, list.lane[at], true);
         }
         draw_initial_states(&run->timeline, &shared->lanes, filled);
@@ -108,8 +101,7 @@ static void fill_with_members(mbg_ensemble *ensemble) {
 }
 
 /* Records a step of these lanes, or their ends, in the sums of each one's member. */
-static void record_members(mbg_ensemble *ensemble, Plane lanes,
-                           void record(Recorder *, const Lanes *, Plane)) {
+void record_members(mbg_ensemble *ensemble, Plane lanes, Record *record) {
     mbg_run *shared = ensemble->shared;
     Recorder *recorder = &shared->recorder;
     for (const Member *member = ensemble->begun; member < ensemble->begun + ensemble->begun_count;
@@ -120,44 +112,10 @@ static void record_members(mbg_ensemble *ensemble, Plane lanes,
             exchange_traces(recorder, &member->run->recorder);
             record(recorder, &shared->lanes, own);
             exchange_traces(recorder, &member->run->recorder);
-            pass_on_failure(shared, &member->run->memory);
+            pass_on_failure(&shared->memory, &member->run->memory);
         }
     }
     record_for(recorder, shared);
-}
-
-static void handle_stopped_members(mbg_ensemble *ensemble, Plane stopped) {
-    mbg_run *shared = ensemble->shared;
-    Plane ended = both(stopped, shared->timeline.in_last_phase);
-    record_members(ensemble, ended, record_ends);
-    shared->occupied = without(shared->occupied, ended);
-    for (uint32_t i = 0; i < ensemble->begun_count; i++) {
-        ensemble->begun[i].lanes = without(ensemble->begun[i].lanes, ended);
-    }
-    enter_next_phases(&shared->timeline, &shared->lanes, without(stopped, ended));
-    fill_with_members(ensemble);
-}
-
-/* Returns whether any lanes may have ended. */
-static bool step_members(mbg_ensemble *ensemble) {
-    mbg_run *shared = ensemble->shared;
-    Lanes *lanes = &shared->lanes;
-    find_ready_by_table(&ensemble->table, &lanes->network);
-    if (!(shared->lanes_kernel ? assess_lanes(shared->lanes_kernel, lanes)
-                               : assess_scalar(shared->scalar_kernel, lanes))) {
-        shared->memory.status = MBG_BAD_RATE;
-        return true;
-    }
-    record_members(ensemble, both(lanes->running, shared->timeline.recorded), record_step);
-    lanes->redrawn = NO_LANES;
-    ensemble->steps += shared->lanes_kernel ? step_lanes(shared->lanes_kernel, lanes)
-                                            : step_scalar(shared->scalar_kernel, lanes);
-    Plane stopped = without(shared->occupied, lanes->running);
-    if (count_lanes(stopped) < STOPPED_BEFORE_FILLING && any_lane(lanes->running)) {
-        return false;
-    }
-    handle_stopped_members(ensemble, stopped);
-    return true;
 }
 
 /* One that has finished or, after a bad rate, one that met it. */
@@ -175,23 +133,25 @@ static Member *member_to_hand_over(mbg_ensemble *ensemble) {
 }
 
 mbg_status mbg_advance_ensemble(mbg_ensemble *ensemble, uint32_t *number, mbg_run **run) {
-    const mbg_run *shared = ensemble->shared;
-    const Model *model = &compiled_model;
-    uint64_t per_lane =
-        16 + (shared->scalar_kernel ? model->pair_count + model->direct_operations : 0);
+    mbg_run *shared = ensemble->shared;
+    if (!ensemble->next_member) {
+        fill_with_members(ensemble);
+    }
     Member *member = member_to_hand_over(ensemble);
-    for (uint64_t work = 0;
-         work < WORK_PER_CALL && !member && !shared->memory.status && any_lane(shared->occupied);) {
-        member = step_members(ensemble) ? member_to_hand_over(ensemble) : NULL;
-        work += ensemble->table.words_in_use + 16 * (uint64_t)model->pair_count + LANES * per_lane;
+    for (uint64_t steps = steps_per_advance(shared);
+         steps && !member && !shared->memory.status && any_lane(shared->occupied); steps--) {
+        member = step_run(shared) ? member_to_hand_over(ensemble) : NULL;
     }
     *run = NULL;
     if (member) {
+        if (!shared->memory.status) {
+            show_block_end(&shared->monitors, &member->run->totals);
+        }
         *number = member->number;
         *run = member->run;
         member->run->lanes.bad_rate = shared->lanes.bad_rate;
-        member->run->totals.steps = ensemble->steps;
-        ensemble->steps = 0;
+        member->run->totals.steps = shared->totals.steps; /* since the last one was handed over */
+        shared->totals.steps = 0;
         size_t later = (size_t)(ensemble->begun + --ensemble->begun_count - member);
         memmove(member, member + 1, later * sizeof *member);
     }
@@ -204,6 +164,11 @@ mbg_status mbg_advance_ensemble(mbg_ensemble *ensemble, uint32_t *number, mbg_ru
 static void create_shared_kernel(mbg_run *shared, mbg_kernel wanted) {
     const mbg_setup *setup = &shared->setup;
     KernelOptions options = {setup->roles, setup->time_tick, setup->discrete_time};
+    const Treatment *treatment = shared->timeline.treatment;
+    bool *is_used = shared->lanes.network.is_pair_used;
+    for (size_t i = 0; treatment && is_used && i < treatment->limited_count; i++) {
+        is_used[treatment->limited[i].pair] = is_used[treatment->limited[i].compiled];
+    }
     if (wanted != MBG_KERNEL_SCALAR) {
         shared->lanes_kernel = create_lanes_kernel(&shared->memory, &shared->lanes, options);
     }
@@ -215,12 +180,17 @@ static void create_shared_kernel(mbg_run *shared, mbg_kernel wanted) {
 }
 
 mbg_status mbg_create_ensemble(const mbg_members *members, mbg_ensemble **created) {
+    return mbg_create_treated_ensemble(members, NULL, created);
+}
+
+mbg_status mbg_create_treated_ensemble(const mbg_members *members, const mbg_treatment *treatment,
+                                       mbg_ensemble **created) {
     mbg_setup setup = members->setups[0];
     setup.kernel = MBG_KERNEL_SCALAR;
     mbg_run *shared;
     mbg_ensemble *ensemble;
     *created = NULL;
-    mbg_status status = mbg_create(&setup, &shared);
+    mbg_status status = mbg_create_treated(&setup, treatment, &shared);
     if (status) {
         return status;
     }
@@ -229,14 +199,13 @@ mbg_status mbg_create_ensemble(const mbg_members *members, mbg_ensemble **create
         return MBG_NO_MEMORY;
     }
     ensemble->shared = shared;
+    shared->ensemble = ensemble;
+    shared->rule_table = &ensemble->table;
     ensemble->members = *members;
     create_rule_table(&shared->memory, &ensemble->table, &ensemble->members.table,
                       &shared->lanes.network);
     create_shared_kernel(shared, members->setups[0].kernel);
     seed_random(&shared->lanes.random, setup.seed, members->block);
-    if (!shared->memory.status) {
-        fill_with_members(ensemble);
-    }
     status = shared->memory.status;
     if (status) {
         mbg_destroy_ensemble(ensemble);
@@ -244,6 +213,10 @@ mbg_status mbg_create_ensemble(const mbg_members *members, mbg_ensemble **create
         *created = ensemble;
     }
     return status;
+}
+
+mbg_run *mbg_shared_run(mbg_ensemble *ensemble) {
+    return ensemble->shared;
 }
 
 void mbg_destroy_ensemble(mbg_ensemble *ensemble) {

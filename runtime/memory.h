@@ -41,11 +41,23 @@ static inline void *append(Memory *memory, Array *array, size_t count, size_t si
     return (char *)array->items + first * size;
 }
 
+static inline void pass_on_failure(Memory *memory, const Memory *other) {
+    memory->status = memory->status ? memory->status : other->status;
+}
+
 static inline void push(Memory *memory, Array *array, const void *item, size_t size) {
     void *place = append(memory, array, 1, size);
     if (place) {
         memcpy(place, item, size);
     }
+}
+
+/* For an array that does not grow with the states. It is released with free. */
+static inline void push_outside_budget(Memory *memory, Array *array, const void *item,
+                                       size_t size) {
+    Memory outside = {.status = memory->status, .budget = UINT32_MAX};
+    push(&outside, array, item, size);
+    pass_on_failure(memory, &outside);
 }
 
 #endif

@@ -20,37 +20,59 @@ static void fill_lanes(mbg_run *run) {
     run->occupied = either(run->occupied, filled);
 }
 
+static void record_lanes(mbg_run *run, Plane lanes, Record *record) {
+    if (run->ensemble) {
+        record_members(run->ensemble, lanes, record);
+    } else {
+        record(&run->recorder, &run->lanes, lanes);
+    }
+}
+
 static void handle_stopped(mbg_run *run, Plane stopped) {
     Plane ended = both(stopped, run->timeline.in_last_phase);
-    record_ends(&run->recorder, &run->lanes, ended);
+    record_lanes(run, ended, record_ends);
+    if (run->monitors.list.count) {
+        show_ends(&run->monitors, &run->lanes, ended);
+    }
     run->occupied = without(run->occupied, ended);
     enter_next_phases(&run->timeline, &run->lanes, without(stopped, ended));
-    if (run->next_trajectory < run->block_end) {
+    if (run->ensemble) {
+        fill_with_members(run->ensemble);
+    } else if (run->next_trajectory < run->block_end) {
         fill_lanes(run);
     }
 }
 
-static void step(mbg_run *run) {
+bool step_run(mbg_run *run) {
     Lanes *lanes = &run->lanes;
     lanes->wants_transition_entropy = needs_transition_entropy(&run->totals, &run->setup);
-    find_ready(&lanes->network);
+    if (run->rule_table) {
+        find_ready_by_table(run->rule_table, &lanes->network);
+    } else {
+        find_ready(&lanes->network);
+    }
     if (run->timeline.treatment) {
         limit_ready(run->timeline.treatment, &lanes->network);
     }
     if (!(run->lanes_kernel ? assess_lanes(run->lanes_kernel, lanes)
                             : assess_scalar(run->scalar_kernel, lanes))) {
         run->memory.status = MBG_BAD_RATE;
-        return;
+        return true;
     }
-    record_step(&run->recorder, lanes, both(lanes->running, run->timeline.recorded));
+    record_lanes(run, both(lanes->running, run->timeline.recorded), record_step);
+    if (run->monitors.list.count) {
+        show_step(&run->monitors, lanes);
+    }
     lanes->redrawn = NO_LANES;
     run->totals.steps += run->lanes_kernel ? step_lanes(run->lanes_kernel, lanes)
                                            : step_scalar(run->scalar_kernel, lanes);
 
     Plane stopped = without(run->occupied, lanes->running);
-    if (count_lanes(stopped) >= MOST_STOPPED || !any_lane(lanes->running)) {
-        handle_stopped(run, stopped);
+    if (count_lanes(stopped) < MOST_STOPPED && any_lane(lanes->running)) {
+        return false;
     }
+    handle_stopped(run, stopped);
+    return true;
 }
 
 /* The lookup kernel uses the lanes only to draw initial states. */
@@ -69,6 +91,9 @@ static void step_batch(mbg_run *run) {
         return;
     }
     record_batch(run->batch_recorder, batch);
+    if (run->monitors.list.count) {
+        show_batch(run, batch);
+    }
     if (has_trajectories(run->lookup_kernel)) {
         return;
     }
@@ -80,11 +105,14 @@ static void step_batch(mbg_run *run) {
     }
 }
 
-static uint64_t work_per_step(const mbg_run *run) {
+uint64_t steps_per_advance(const mbg_run *run) {
     const Model *model = &compiled_model;
     uint64_t per_lane =
         16 + (run->scalar_kernel ? model->pair_count + model->direct_operations : 0);
-    return model->guard_operands + 64 * (uint64_t)model->node_count + LANES * per_lane;
+    uint64_t guards = run->rule_table
+                          ? run->rule_table->words_in_use + 16 * (uint64_t)model->pair_count
+                          : model->guard_operands;
+    return 1 + WORK_PER_ADVANCE / (guards + 64 * (uint64_t)model->node_count + LANES * per_lane);
 }
 
 static uint32_t first_trajectory(const mbg_run *run, uint32_t block) {
@@ -110,7 +138,7 @@ mbg_status mbg_start(mbg_run *run, uint32_t block) {
 }
 
 mbg_status mbg_advance(mbg_run *run) {
-    uint64_t steps = 1 + WORK_PER_ADVANCE / work_per_step(run);
+    uint64_t steps = steps_per_advance(run);
     while (!run->memory.status && any_lane(run->occupied)) {
         if (!steps--) {
             return MBG_UNFINISHED;
@@ -118,7 +146,10 @@ mbg_status mbg_advance(mbg_run *run) {
         if (run->lookup_kernel) {
             step_batch(run);
         } else {
-            step(run);
+            step_run(run);
+        }
+        if (!any_lane(run->occupied)) {
+            show_block_end(&run->monitors, &run->totals);
         }
     }
     return run->memory.status;

@@ -199,6 +199,7 @@ void mbg_destroy(mbg_run *run) {
     if (run) {
         Memory memory = run->memory; /* the run itself lies in it */
         release_columns(&run->columns);
+        free(run->monitors.list.items);
         release_recorder(&run->recorder);
         release_batch_recorder(run->batch_recorder);
         release_totals(&memory, &run->totals);

@@ -225,9 +225,22 @@ mbg_status mbg_graph(mbg_run *run, mbg_table *table);
  * order: `first` is its number, `value` the time of entry and `error` the state's TH. */
 mbg_status mbg_trace(mbg_run *run, mbg_table *table);
 
-/* The rest serves mabossgen's own ensembles. Its arguments are not checked, and it may change.
+/* The rest serves mabossgen itself. Its arguments are not checked, and it may change.
  *
- * An ensemble's library holds the rates of all its members, and their guards are in a table. */
+ * A monitor records one more quantity, and changes no trajectory. Each mbg_monitor_ function adds
+ * one to a run that has not begun, and they are numbered from 0 in that order. Runs that merge must
+ * have the same ones. What a monitor has summed is its tally, which the run owns. */
+typedef struct {
+    size_t sum_count;
+    const uint64_t *sums; /* two words each, in the machine's order for signed 128-bit integers */
+    size_t row_count;
+    size_t words;         /* of each row: a key, then its sums */
+    const uint64_t *rows; /* in no order */
+} mbg_tally;
+
+mbg_status mbg_read_tally(const mbg_run *run, uint32_t monitor, mbg_tally *tally);
+
+/* An ensemble's library holds the rates of all its members, and their guards are in a table. */
 typedef struct {
     uint32_t count;
     const uint64_t *starts; /* of each rule in `words`, and the end of the last */
@@ -253,7 +266,12 @@ typedef struct {
 typedef struct mbg_ensemble mbg_ensemble;
 
 mbg_status mbg_create_ensemble(const mbg_members *members, mbg_ensemble **ensemble);
+mbg_status mbg_create_treated_ensemble(const mbg_members *members, const mbg_treatment *treatment,
+                                       mbg_ensemble **ensemble);
 void mbg_destroy_ensemble(mbg_ensemble *ensemble);
+
+/* Monitors that are added to this run, before the first advance, give each member a tally. */
+mbg_run *mbg_shared_run(mbg_ensemble *ensemble);
 
 /* As mbg_advance. It sets `run` to NULL, or to the sums of the member of this `number`, which has
  * finished or met a bad rate. The caller can only read that run, and must destroy it. */

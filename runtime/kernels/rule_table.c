@@ -22,7 +22,7 @@ void create_rule_table(Memory *memory, RuleTable *table, const mbg_rule_table *r
     const Model *model = &compiled_model;
     table->rules = rules;
     size_t most_gates = 0, first_switch = 1 + (size_t)model->node_count;
-    ALLOCATE(memory, network->is_pair_used, model->pair_count);
+    ALLOCATE(memory, network->is_pair_used, network->pair_count);
     for (uint32_t rule = 0; rule < rules->count && !memory->status; rule++) {
         const uint32_t *pairs = pairs_of_rule(table, rule), gates = *words_of_rule(table, rule);
         for (uint32_t i = 0; i < *pairs; i++) {

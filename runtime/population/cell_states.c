@@ -1,7 +1,7 @@
 /* What the rules say of each state: its events, their outcomes, and the counts that it is in. */
 #include "population/run.h"
 
-void report_bad_rate(mbg_run *run, uint32_t rate, double value) {
+void report_bad_rate(PopulationRun *run, uint32_t rate, double value) {
     uint32_t nodes = population_model.node_count;
     if (!run->memory.status) {
         run->memory.status = MBG_BAD_RATE;
@@ -12,7 +12,7 @@ void report_bad_rate(mbg_run *run, uint32_t rate, double value) {
 }
 
 /* Appends the state's events whose rates read counts, or else the others that can happen. */
-static void add_events(mbg_run *run, CellState *state, const uint64_t *nodes, bool varying) {
+static void add_events(PopulationRun *run, CellState *state, const uint64_t *nodes, bool varying) {
     const PopulationModel *model = &population_model;
     for (uint32_t i = 0; i <= model->node_count + model->division_count; i++) {
         bool is_flip = i < model->node_count;
@@ -42,7 +42,7 @@ static void add_events(mbg_run *run, CellState *state, const uint64_t *nodes, bo
     }
 }
 
-static void add_counts(mbg_run *run, const uint64_t *nodes) {
+static void add_counts(PopulationRun *run, const uint64_t *nodes) {
     const PopulationModel *model = &population_model;
     size_t words = run->count_words;
     uint64_t *counts = words ? append(&run->memory, &run->counted, words, sizeof *counts) : NULL;
@@ -57,7 +57,7 @@ static void add_counts(mbg_run *run, const uint64_t *nodes) {
     }
 }
 
-static void add_state(mbg_run *run, const uint64_t *nodes) {
+static void add_state(PopulationRun *run, const uint64_t *nodes) {
     uint64_t *output = run->state + run->words;
     for (size_t w = 0; w < run->words; w++) {
         output[w] = nodes[w] & run->outputs[w];
@@ -79,7 +79,7 @@ static void add_state(mbg_run *run, const uint64_t *nodes) {
     push(&run->memory, &run->states, &state, sizeof state);
 }
 
-uint32_t state_number(mbg_run *run, const uint64_t *nodes) {
+uint32_t state_number(PopulationRun *run, const uint64_t *nodes) {
     uint32_t number = number_of(&run->memory, &run->known, nodes) + 1;
     if (!run->memory.status && number == run->states.count) {
         add_state(run, nodes);
@@ -87,7 +87,8 @@ uint32_t state_number(mbg_run *run, const uint64_t *nodes) {
     return run->memory.status ? NO_CELL : number;
 }
 
-static uint32_t daughter_of(mbg_run *run, uint32_t mother, const Division *division, int which) {
+static uint32_t daughter_of(PopulationRun *run, uint32_t mother, const Division *division,
+                            int which) {
     const uint64_t *nodes = nodes_of(run, mother);
     uint64_t *daughter = memcpy(run->state, nodes, run->words * sizeof *nodes);
     division->daughters[which](nodes, run->value, daughter);
@@ -97,7 +98,7 @@ static uint32_t daughter_of(mbg_run *run, uint32_t mother, const Division *divis
     return state_number(run, daughter);
 }
 
-static void list_count_changes(mbg_run *run, Event *event) {
+static void list_count_changes(PopulationRun *run, Event *event) {
     Array *changes = &run->count_changes;
     uint32_t conditions = population_model.condition_count;
     size_t kept = changes->count;
@@ -123,7 +124,7 @@ static void list_count_changes(mbg_run *run, Event *event) {
     changes->count = event->is_known ? at : kept;
 }
 
-Event *find_outcome(mbg_run *run, uint32_t from, size_t event) {
+Event *find_outcome(PopulationRun *run, uint32_t from, size_t event) {
     Event found = ((const Event *)run->events.items)[event];
     uint32_t death = 2 * population_model.node_count;
     found.is_known = true;
@@ -147,7 +148,7 @@ Event *find_outcome(mbg_run *run, uint32_t from, size_t event) {
     return memcpy((Event *)run->events.items + event, &found, sizeof found);
 }
 
-void forget_empty_states(mbg_run *run) {
+void forget_empty_states(PopulationRun *run) {
     KeyTable known = run->known;
     Array states = run->states, events = run->events;
     run->known = empty_table(run->words, 0);

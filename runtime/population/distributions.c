@@ -4,16 +4,16 @@
  * each event in constant time. Its members are listed only when it is new. */
 #include "population/run.h"
 
-static uint64_t binned(const mbg_run *run, uint64_t cells) {
+static uint64_t binned(const PopulationRun *run, uint64_t cells) {
     double base = run->setup.base;
     return base > 1 && cells ? (uint64_t)pow(base, round(log((double)cells) / log(base))) : cells;
 }
 
-static const uint64_t *output_state(const mbg_run *run, uint32_t category) {
+static const uint64_t *output_state(const PopulationRun *run, uint32_t category) {
     return key_at(&run->sums.categories, category) + 1;
 }
 
-void count_output_cells(mbg_run *run, uint32_t state, int64_t growth) {
+void count_output_cells(PopulationRun *run, uint32_t state, int64_t growth) {
     uint32_t category = state_at(run, state)->category;
     while (run->output_cells.count <= category && !run->memory.status) {
         push(&run->memory, &run->output_cells, &(uint64_t){0}, sizeof(uint64_t));
@@ -33,7 +33,7 @@ void count_output_cells(mbg_run *run, uint32_t state, int64_t growth) {
     }
 }
 
-static void list_members(mbg_run *run) {
+static void list_members(PopulationRun *run) {
     const uint32_t *slots = run->slots.items;
     uint64_t *member = memcpy(run->sums.key, run->population_hash, sizeof run->population_hash);
     for (size_t slot = 0; slot < run->slots.count && !run->memory.status; slot++) {
@@ -46,7 +46,8 @@ static void list_members(mbg_run *run) {
     }
 }
 
-static void move_to(mbg_run *run, uint32_t *present, uint32_t category, Moment now, bool is_first) {
+static void move_to(PopulationRun *run, uint32_t *present, uint32_t category, Moment now,
+                    bool is_first) {
     if (is_first || category != *present) {
         if (!is_first) {
             count_change(&run->sums, *present, now, false);
@@ -56,7 +57,7 @@ static void move_to(mbg_run *run, uint32_t *present, uint32_t category, Moment n
     }
 }
 
-void record_population(mbg_run *run, Moment now, bool is_first) {
+void record_population(PopulationRun *run, Moment now, bool is_first) {
     size_t known = run->sums.categories.entries.count;
     uint32_t category = category_of(&run->sums, MBG_POP_POPULATION, run->population_hash, 2);
     if (category == known) {
@@ -65,7 +66,7 @@ void record_population(mbg_run *run, Moment now, bool is_first) {
     move_to(run, &run->population_category, category, now, is_first);
 }
 
-void record_custom(mbg_run *run, Moment now, bool is_first) {
+void record_custom(PopulationRun *run, Moment now, bool is_first) {
     /* Adding 0 takes the sign from -0, and all that is no finite number shares one label. */
     double value = trunc(run->value[population_model.custom_place]) + 0.0;
     uint64_t label = UINT64_C(0x7ff8) << 48;

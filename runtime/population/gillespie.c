@@ -7,7 +7,7 @@ enum { MOST_EMPTY_STATES = 1 << 14 };
 enum { NODES_PER_EVENT = 4 };
 
 /* Recomputes the rates that read counts. */
-INLINE void refresh_rates(mbg_run *run, uint32_t number) {
+INLINE void refresh_rates(PopulationRun *run, uint32_t number) {
     CellState *state = state_at(run, number);
     Event *events = run->events.items;
     uint32_t at = state->first_varying;
@@ -26,7 +26,7 @@ INLINE void refresh_rates(mbg_run *run, uint32_t number) {
 }
 
 /* The same for each state that has cells and reads a count that has changed. */
-INLINE void refresh_population(mbg_run *run, CountSet changed) {
+INLINE void refresh_population(PopulationRun *run, CountSet changed) {
     const uint32_t *slots = run->slots.items;
     for (size_t slot = 0; slot < run->slots.count; slot++) {
         const CellState *state = state_at(run, slots[slot]);
@@ -38,7 +38,7 @@ INLINE void refresh_population(mbg_run *run, CountSet changed) {
 }
 
 /* Sums the weights anew where an event has moved cells. */
-INLINE void sum_after(mbg_run *run, const Event *event) {
+INLINE void sum_after(PopulationRun *run, const Event *event) {
     const uint32_t moved[] = {event->lost, event->gained[0], event->gained[1]};
     for (int i = 0; i < 3; i++) {
         if (moved[i]) {
@@ -48,7 +48,7 @@ INLINE void sum_after(mbg_run *run, const Event *event) {
     }
 }
 
-static bool grow_slots(mbg_run *run) {
+static bool grow_slots(PopulationRun *run) {
     size_t capacity = 2 * run->slots.count;
     return reserve(&run->memory, &run->slots, capacity, sizeof(uint32_t)) &&
            reserve(&run->memory, &run->free_slots, capacity, sizeof(uint32_t)) &&
@@ -56,7 +56,7 @@ static bool grow_slots(mbg_run *run) {
 }
 
 /* Gives a weight to a state that is about to get its first cell. */
-INLINE bool take_slot(mbg_run *run, uint32_t number) {
+INLINE bool take_slot(PopulationRun *run, uint32_t number) {
     uint32_t slot;
     if (run->free_slots.count) {
         slot = ((const uint32_t *)run->free_slots.items)[--run->free_slots.count];
@@ -72,7 +72,7 @@ INLINE bool take_slot(mbg_run *run, uint32_t number) {
 
 /* Without a table of states, each active output is counted by itself. `growth` is 1 or -1, or
  * any number at the start, which has no moment. */
-static void count_in_nodes(mbg_run *run, uint32_t number, const Moment *now, int64_t growth) {
+static void count_in_nodes(PopulationRun *run, uint32_t number, const Moment *now, int64_t growth) {
     for (size_t w = 0; w < run->words; w++) {
         for (uint64_t on = nodes_of(run, number)[w] & run->outputs[w]; on; on &= on - 1) {
             uint32_t category = FIRST_NODE_CATEGORY + 64 * (uint32_t)w + __builtin_ctzll(on);
@@ -86,7 +86,7 @@ static void count_in_nodes(mbg_run *run, uint32_t number, const Moment *now, int
 }
 
 /* One cell enters a state, or leaves it. Returns false when memory fails. */
-INLINE bool move_cell(mbg_run *run, uint32_t number, Moment now, bool enters, bool is_plain) {
+INLINE bool move_cell(PopulationRun *run, uint32_t number, Moment now, bool enters, bool is_plain) {
     CellState *state = state_at(run, number);
     if (enters && !state->cells) {
         if (!take_slot(run, number)) {
@@ -114,14 +114,14 @@ INLINE bool move_cell(mbg_run *run, uint32_t number, Moment now, bool enters, bo
 }
 
 /* Brings the counts up to date with an event. */
-INLINE void update_counts(mbg_run *run, const Event *event) {
+INLINE void update_counts(PopulationRun *run, const Event *event) {
     const CountChange *changes = run->count_changes.items;
     for (uint32_t at = event->first_change; at < event->stop_change; at++) {
         run->value[changes[at].count] += changes[at].growth;
     }
 }
 
-INLINE void change_size(mbg_run *run, Moment now, bool grows) {
+INLINE void change_size(PopulationRun *run, Moment now, bool grows) {
     double from_usual = (double)(int64_t)(run->size - run->setup.usual_size);
     change_square(&run->sums, now, 1 + (grows ? 2 : -2) * from_usual);
     count_change(&run->sums, SIZE_CATEGORY, now, grows);
@@ -133,7 +133,7 @@ INLINE void change_size(mbg_run *run, Moment now, bool grows) {
     }
 }
 
-INLINE void apply_event(mbg_run *run, const Event *event, Moment now, bool is_plain) {
+INLINE void apply_event(PopulationRun *run, const Event *event, Moment now, bool is_plain) {
     const PopulationModel *model = &population_model;
     CountSet changed = event->changed;
     if (changed) {
@@ -170,7 +170,7 @@ INLINE void apply_event(mbg_run *run, const Event *event, Moment now, bool is_pl
     }
 }
 
-static uint32_t draw_row(mbg_run *run, const double *weights, uint32_t count) {
+static uint32_t draw_row(PopulationRun *run, const double *weights, uint32_t count) {
     double total = 0;
     for (uint32_t row = 0; row < count; row++) {
         total += weights[row];
@@ -183,7 +183,7 @@ static uint32_t draw_row(mbg_run *run, const double *weights, uint32_t count) {
 }
 
 /* Draws a state into `run->state`, as a single cell's is drawn. */
-INLINE void draw_state(mbg_run *run) {
+INLINE void draw_state(PopulationRun *run) {
     uint64_t *state = run->state;
     for (size_t w = 0; w < run->words; w++) {
         state[w] = run->certain[w];
@@ -207,7 +207,7 @@ INLINE void draw_state(mbg_run *run) {
     }
 }
 
-INLINE void add_first_cells(mbg_run *run, const uint64_t *nodes, uint64_t cells) {
+INLINE void add_first_cells(PopulationRun *run, const uint64_t *nodes, uint64_t cells) {
     if (!cells) {
         return;
     }
@@ -237,7 +237,7 @@ INLINE void add_first_cells(mbg_run *run, const uint64_t *nodes, uint64_t cells)
     }
 }
 
-INLINE void start_population(mbg_run *run) {
+INLINE void start_population(PopulationRun *run) {
     const PopulationModel *model = &population_model;
     run->time = 0;
     run->size = 0;
@@ -277,7 +277,7 @@ INLINE void start_population(mbg_run *run) {
     }
 }
 
-INLINE void clear_population(mbg_run *run) {
+INLINE void clear_population(PopulationRun *run) {
     const uint32_t *slots = run->slots.items;
     for (size_t slot = 0; slot < run->slots.count; slot++) {
         CellState *state = state_at(run, slots[slot]);
@@ -291,7 +291,7 @@ INLINE void clear_population(mbg_run *run) {
 }
 
 /* Draws a state in proportion to its weight, and with the rest of the same number an event. */
-INLINE size_t draw_event(mbg_run *run, double point, uint32_t *from) {
+INLINE size_t draw_event(PopulationRun *run, double point, uint32_t *from) {
     size_t slot = find_weight(&run->weights, run->slots.count, &point);
     *from = ((const uint32_t *)run->slots.items)[slot];
     const CellState *state = state_at(run, *from);
@@ -305,7 +305,7 @@ INLINE size_t draw_event(mbg_run *run, double point, uint32_t *from) {
 }
 
 /* Simulates the present population until it ends, or the work is done. Returns the work left. */
-INLINE int64_t follow_population(mbg_run *run, int64_t work, bool is_plain) {
+INLINE int64_t follow_population(PopulationRun *run, int64_t work, bool is_plain) {
     const int bits = run->sums.unit_bits;
     const uint32_t whole = UINT32_C(1) << bits;
     const bool is_discrete = !is_plain && run->cell.discrete_time;
@@ -341,7 +341,7 @@ INLINE int64_t follow_population(mbg_run *run, int64_t work, bool is_plain) {
     return work;
 }
 
-INLINE bool simulate(mbg_run *run, int64_t work, bool is_plain) {
+INLINE bool simulate(PopulationRun *run, int64_t work, bool is_plain) {
     while (work > 0 && !run->memory.status) {
         if (run->states.count > MOST_EMPTY_STATES + 2 * run->slots.count) {
             forget_empty_states(run);
@@ -360,7 +360,7 @@ INLINE bool simulate(mbg_run *run, int64_t work, bool is_plain) {
 }
 
 /* Most runs are plain, and get a copy of the loop that asks nothing about their setup. */
-bool simulate_events(mbg_run *run, int64_t work) {
+bool simulate_events(PopulationRun *run, int64_t work) {
     bool is_plain = run->setup.kinds == 1u << MBG_POP_STATE && !run->cell.discrete_time;
     return is_plain ? simulate(run, work, true) : simulate(run, work, false);
 }

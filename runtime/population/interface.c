@@ -1,4 +1,4 @@
-/* The functions that mabossgen_population.h promises. */
+/* The functions that mabossgen_population.h promises. Their mbg_run is a PopulationRun. */
 #include <stdlib.h>
 
 #include "population/run.h"
@@ -20,7 +20,7 @@ static int bits_of(uint64_t number) {
     return 64 - __builtin_clzll(number | 1);
 }
 
-static void read_cell_setup(mbg_run *run) {
+static void read_cell_setup(PopulationRun *run) {
     const PopulationModel *model = &population_model;
     for (uint32_t node = 0; node < model->node_count; node++) {
         unsigned role = run->cell.roles ? run->cell.roles[node] : MBG_OUTPUT;
@@ -52,7 +52,7 @@ mbg_status mbg_pop_create(const mbg_setup *cell, const mbg_pop_setup *setup, mbg
         return MBG_BAD_ARGUMENT;
     }
     Memory memory = {.budget = cell->memory_budget};
-    mbg_run *run;
+    PopulationRun *run;
     if (!ALLOCATE(&memory, run, 1)) {
         return memory.status;
     }
@@ -81,14 +81,15 @@ mbg_status mbg_pop_create(const mbg_setup *cell, const mbg_pop_setup *setup, mbg
     }
     mbg_status status = run->memory.status;
     if (status) {
-        mbg_destroy(run);
+        mbg_destroy((mbg_run *)run);
     } else {
-        *created = run;
+        *created = (mbg_run *)run;
     }
     return status;
 }
 
-void mbg_destroy(mbg_run *run) {
+void mbg_destroy(mbg_run *handle) {
+    PopulationRun *run = (PopulationRun *)handle;
     if (!run) {
         return;
     }
@@ -104,14 +105,16 @@ void mbg_destroy(mbg_run *run) {
     release_memory(&memory);
 }
 
-mbg_progress mbg_report(const mbg_run *run) {
+mbg_progress mbg_report(const mbg_run *handle) {
+    const PopulationRun *run = (const PopulationRun *)handle;
     mbg_progress report = run->report;
     report.finished = run->sums.finished;
     report.steps = run->sums.steps;
     return report;
 }
 
-mbg_status mbg_start(mbg_run *run, uint32_t block) {
+mbg_status mbg_start(mbg_run *handle, uint32_t block) {
+    PopulationRun *run = (PopulationRun *)handle;
     uint32_t blocks = run->report.blocks, samples = run->cell.samples;
     if (run->memory.status || block >= blocks || run->block_size) {
         return run->memory.status ? run->memory.status : MBG_BAD_ARGUMENT;
@@ -127,7 +130,8 @@ mbg_status mbg_start(mbg_run *run, uint32_t block) {
     return run->memory.status;
 }
 
-mbg_status mbg_advance(mbg_run *run) {
+mbg_status mbg_advance(mbg_run *handle) {
+    PopulationRun *run = (PopulationRun *)handle;
     if (run->block_size && simulate_events(run, EVENTS_PER_CALL)) {
         finish_block(&run->sums, run->block, run->block_size);
         run->block_size = 0;
@@ -135,11 +139,13 @@ mbg_status mbg_advance(mbg_run *run) {
     return run->memory.status ? run->memory.status : run->block_size ? MBG_UNFINISHED : MBG_OK;
 }
 
-size_t mbg_export(const mbg_run *run, void *bytes) {
+size_t mbg_export(const mbg_run *handle, void *bytes) {
+    const PopulationRun *run = (const PopulationRun *)handle;
     return export_sums(&run->sums, bytes);
 }
 
-mbg_status mbg_merge(mbg_run *run, const void *bytes, size_t size) {
+mbg_status mbg_merge(mbg_run *handle, const void *bytes, size_t size) {
+    PopulationRun *run = (PopulationRun *)handle;
     return merge_sums(&run->sums, bytes, size);
 }
 
@@ -147,7 +153,8 @@ static mbg_pop_rows rows_of(const KeyTable *table) {
     return (mbg_pop_rows){table->entries.count, table->entry_words, table->entries.items};
 }
 
-mbg_pop_results mbg_pop_read(const mbg_run *run) {
+mbg_pop_results mbg_pop_read(const mbg_run *handle) {
+    const PopulationRun *run = (const PopulationRun *)handle;
     const KeyTable *tables = run->sums.tables;
     return (mbg_pop_results){
         .time = ldexp(run->time, -run->sums.unit_bits) * run->cell.time_tick,

@@ -50,7 +50,7 @@ typedef struct {
     uint32_t category; /* of its output state */
 } CellState;
 
-struct mbg_run {
+typedef struct {
     Memory memory;
     mbg_setup cell;
     mbg_pop_setup setup;
@@ -93,26 +93,26 @@ struct mbg_run {
     LaneDoubles waits;
     LaneDoubles picks;
     unsigned next_draw;
-};
+} PopulationRun;
 
-INLINE CellState *state_at(const mbg_run *run, uint32_t number) {
+INLINE CellState *state_at(const PopulationRun *run, uint32_t number) {
     return (CellState *)run->states.items + number;
 }
 
-INLINE const uint64_t *nodes_of(const mbg_run *run, uint32_t number) {
+INLINE const uint64_t *nodes_of(const PopulationRun *run, uint32_t number) {
     return key_at(&run->known, number - 1);
 }
 
-INLINE uint64_t *counts_of(const mbg_run *run, uint32_t number) {
+INLINE uint64_t *counts_of(const PopulationRun *run, uint32_t number) {
     return (uint64_t *)run->counted.items + number * run->count_words;
 }
 
-INLINE bool records(const mbg_run *run, mbg_pop_kind kind) {
+INLINE bool records(const PopulationRun *run, mbg_pop_kind kind) {
     return run->setup.kinds >> kind & 1;
 }
 
 /* Where the next unused wait and pick are. */
-INLINE unsigned next_draw(mbg_run *run) {
+INLINE unsigned next_draw(PopulationRun *run) {
     if (run->next_draw == LANES) {
         Plane all = ALL_LANES;
         draw_waits_and_picks(&run->random, &all, &run->waits, &run->picks);
@@ -124,23 +124,23 @@ INLINE unsigned next_draw(mbg_run *run) {
 /* cell_states.c */
 
 /* The number of the state with these nodes, new if need be. NO_CELL after any failure. */
-uint32_t state_number(mbg_run *run, const uint64_t *nodes);
+uint32_t state_number(PopulationRun *run, const uint64_t *nodes);
 /* Fills in the outcome of an event of a cell in state `from`. Events may move meanwhile. */
-Event *find_outcome(mbg_run *run, uint32_t from, size_t event);
+Event *find_outcome(PopulationRun *run, uint32_t from, size_t event);
 /* Forgets the states that have no cells, so that memory does not grow with time. */
-void forget_empty_states(mbg_run *run);
-void report_bad_rate(mbg_run *run, uint32_t rate, double value);
+void forget_empty_states(PopulationRun *run);
+void report_bad_rate(PopulationRun *run, uint32_t rate, double value);
 
 /* distributions.c */
 
-void count_output_cells(mbg_run *run, uint32_t state, int64_t growth);
+void count_output_cells(PopulationRun *run, uint32_t state, int64_t growth);
 /* Each records that its distribution's category may have changed, or has its first one. */
-void record_population(mbg_run *run, Moment now, bool is_first);
-void record_custom(mbg_run *run, Moment now, bool is_first);
+void record_population(PopulationRun *run, Moment now, bool is_first);
+void record_custom(PopulationRun *run, Moment now, bool is_first);
 
 /* gillespie.c */
 
 /* Simulates about so many events of the block. Returns whether it has ended. */
-bool simulate_events(mbg_run *run, int64_t work);
+bool simulate_events(PopulationRun *run, int64_t work);
 
 #endif

@@ -50,7 +50,20 @@ void create_totals(Memory *memory, Totals *totals, Shape shape) {
     }
 }
 
+void add_tally(Memory *memory, Totals *totals, TallyShape shape) {
+    Tally tally = {.shape = shape,
+                   .table = empty_table(shape.key_words, shape.sums_per_key),
+                   .memory = {.budget = shape.table_budget}};
+    if (ALLOCATE(memory, tally.sums, shape.sum_count)) {
+        push_outside_budget(memory, &totals->tallies, &tally, sizeof tally);
+    }
+}
+
 void release_totals(Memory *memory, Totals *totals) {
+    for (size_t i = 0; i < totals->tallies.count; i++) {
+        release_table(&tally_of(totals, i)->memory, &tally_of(totals, i)->table);
+    }
+    free(totals->tallies.items);
     release_histogram(memory, &totals->distances);
     release_histogram(memory, &totals->states);
     release_table(memory, &totals->state_numbers);
@@ -114,6 +127,13 @@ size_t export_totals(const Totals *totals, void *bytes) {
     put_table(&writer, &totals->final_states);
     put_table(&writer, &totals->fixed_points);
     put_table(&writer, &totals->edges);
+    for (size_t i = 0; i < totals->tallies.count; i++) {
+        const Tally *tally = tally_of(totals, i);
+        put(&writer, tally->sums, tally->shape.sum_count, sizeof(Wide));
+        if (tally->shape.key_words) {
+            put_table(&writer, &tally->table);
+        }
+    }
     return writer.size;
 }
 
@@ -224,12 +244,26 @@ static void merge_states(Reader *reader, Totals *totals) {
     free(ours);
 }
 
-static void merge_table(Reader *reader, KeyTable *table) {
+static void merge_table(Reader *reader, Memory *memory, KeyTable *table) {
     KeyTable other = *table;
     other.entries = take(reader, entry_size(table));
     for (size_t i = 0; i < other.entries.count; i++) {
-        add_to_sums(reader->memory, table, key_at(&other, i), sums_at(&other, i));
+        add_to_sums(memory, table, key_at(&other, i), sums_at(&other, i));
     }
+}
+
+static void merge_tally(Reader *reader, Tally *tally) {
+    Array other = take_exactly(reader, tally->shape.sum_count, sizeof(Wide));
+    for (size_t i = 0; i < other.count; i++) {
+        wide_add(&tally->sums[i], ((const Wide *)other.items)[i]);
+    }
+    if (tally->shape.key_words) {
+        merge_table(reader, &tally->memory, &tally->table);
+    }
+    if (tally->shape.after_merge) {
+        tally->shape.after_merge(tally);
+    }
+    pass_on_failure(reader->memory, &tally->memory);
 }
 
 mbg_status merge_totals(Memory *memory, Totals *totals, const void *bytes, size_t size) {
@@ -249,8 +283,11 @@ mbg_status merge_totals(Memory *memory, Totals *totals, const void *bytes, size_
     merge_node_sums(&reader, totals);
     merge_histogram(&reader, &totals->distances, NULL, totals->distances.uses.count);
     merge_states(&reader, totals);
-    merge_table(&reader, &totals->final_states);
-    merge_table(&reader, &totals->fixed_points);
-    merge_table(&reader, &totals->edges);
+    merge_table(&reader, memory, &totals->final_states);
+    merge_table(&reader, memory, &totals->fixed_points);
+    merge_table(&reader, memory, &totals->edges);
+    for (size_t i = 0; i < totals->tallies.count; i++) {
+        merge_tally(&reader, tally_of(totals, i));
+    }
     return memory->status;
 }

@@ -3,7 +3,7 @@
 #define TOTALS_H
 
 #include "statistics/histogram.h"
-#include "statistics/key_table.h"
+#include "statistics/tally.h"
 
 /* With so few outputs, every state is numbered beforehand by its own bits. */
 enum { MOST_OUTPUTS_UNHASHED = 10 };
@@ -35,6 +35,7 @@ typedef struct {
     KeyTable final_states;
     KeyTable fixed_points;
     KeyTable edges;
+    Array tallies; /* by monitor */
 } Totals;
 
 static inline size_t row_length(const Totals *totals) {
@@ -48,7 +49,12 @@ INLINE Cell *node_cell(Totals *totals, uint32_t window, size_t output) {
     return &totals->node_cells[(size_t)window * totals->shape.outputs + output];
 }
 
+INLINE Tally *tally_of(const Totals *totals, size_t monitor) {
+    return (Tally *)totals->tallies.items + monitor;
+}
+
 void create_totals(Memory *memory, Totals *totals, Shape shape);
+void add_tally(Memory *memory, Totals *totals, TallyShape shape);
 void release_totals(Memory *memory, Totals *totals);
 
 /* A change of the graph nodes' state, source then target, after so many ticks in the source. */

@@ -29,7 +29,7 @@ _MOST_OPTIMISED_OPERATORS = 200_000
 # Reading the vector intrinsics' header takes longer than compiling most files, so the runtime is
 # compiled as a few units, side by side.
 _UNITS = 2
-_MODEL_PARTS = ("", "simd", "kernels", "statistics")
+_MODEL_PARTS = ("", "simd", "kernels", "statistics", "monitors")
 # What a population's runtime shares with that of single cells.
 _SHARED_SOURCES = ("memory.c", "simd/random.c", "statistics/histogram.c", "statistics/key_table.c")
 _TRIAL_SOURCE = "#include <math.h>\ndouble mbg_trial(double x) { return log(x); }\n"
