@@ -46,6 +46,17 @@ class InitialPopulations:
     probabilities: tuple[float, ...]
 
 
+class Formula(NamedTuple):
+    """A readout, or the condition of an event."""
+
+    name: str
+    expression: Expression
+    kind: str
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name}"
+
+
 @dataclass(frozen=True)
 class Settings:
     """Checked values of a configuration, under their `.cfg` names."""
@@ -72,6 +83,9 @@ class Settings:
     drugs: tuple[Drug, ...] = field(default=(), kw_only=True)
     # These last for the whole run. Those of one node multiply.
     rate_factors: tuple[RateFactors, ...] = field(default=(), kw_only=True)
+    # What is measured beside the outputs. These change no trajectory.
+    readouts: tuple[Formula, ...] = field(default=(), kw_only=True)
+    events: tuple[Formula, ...] = field(default=(), kw_only=True)
     # Nodes held on or off from time 0. A held node has a fixed initial state and no schedule.
     mutations: Mapping[str, bool] = field(default_factory=dict)
     # A population has an `init_pop`, and single cells have none of these. If there is any
@@ -87,6 +101,10 @@ class Settings:
     def outputs(self, network: Network) -> tuple[str, ...]:
         """The nodes that are not internal, in the network's order."""
         return tuple(name for name in network.names if name not in self.internal)
+
+    def measured(self, network: Network) -> tuple[str, ...]:
+        """The outputs of a `network`, and then the readouts."""
+        return (*self.outputs(network), *(readout.name for readout in self.readouts))
 
     @property
     def most_first_cells(self) -> int:

@@ -240,6 +240,41 @@ typedef struct {
 
 mbg_status mbg_read_tally(const mbg_run *run, uint32_t monitor, mbg_tally *tally);
 
+/* An expression as operations on a stack of at most `depth` values. Their codes are characters:
+ *     n #                  push the state of `node`, or `number`
+ *     ! l e                replace the top x by its opposite, log(x) or exp(x)
+ *     & | ^ + - * / < = [  replace x and then y by x & y and so on, where [ stands for <=
+ *     p                    replace x and then y by y to the power x
+ *     ?                    replace x, y and then z by z ? y : x */
+typedef struct {
+    int code;
+    uint32_t node;
+    double number;
+} mbg_operation;
+
+typedef struct {
+    uint32_t count;
+    uint32_t depth;
+    const mbg_operation *operations;
+} mbg_formula;
+
+enum { MBG_READOUT_BITS = 47, MBG_EVENT_DROPPED_BITS = 20 };
+
+/* Averages a formula, whose values are rounded to whole units and may reach 2^MBG_READOUT_BITS of
+ * them. Its series is in those units: the windows if outputs are recorded, and then max_time. That
+ * last mean is NaN if any value was too large or no number. */
+mbg_status mbg_monitor_readout(mbg_run *run, const mbg_formula *formula, double unit);
+mbg_status mbg_readout_series(const mbg_run *run, uint32_t monitor, double *mean, double *error);
+
+/* Notes when a formula turns true, in ticks. Each trajectory's first `most_listed` occurrences get
+ * a row each, within `budget` bytes: trajectory << 32 | occurrence, and the time as a double.
+ *
+ * If `most_listed` is 0, first occurrences are counted in a bounded number of bins. A time's code
+ * is its double without the last MBG_EVENT_DROPPED_BITS. A row is a bin's first code in 56 bits,
+ * its count, and the sum of how far its times' codes lie past the first. */
+mbg_status mbg_monitor_event(mbg_run *run, const mbg_formula *formula, uint32_t most_listed,
+                             uint64_t budget);
+
 /* An ensemble's library holds the rates of all its members, and their guards are in a table. */
 typedef struct {
     uint32_t count;

@@ -46,7 +46,9 @@ void show_step(Monitors *monitors, const Lanes *lanes) {
 void show_ends(Monitors *monitors, const Lanes *lanes, Plane ended) {
     monitors->open = without(monitors->open, ended);
     EACH_MONITOR(at, monitors) {
-        (*at)->see_ends(*at, lanes, ended);
+        if ((*at)->see_ends) {
+            (*at)->see_ends(*at, lanes, ended);
+        }
     }
 }
 

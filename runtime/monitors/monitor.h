@@ -27,7 +27,7 @@ struct Monitor {
     /* These lanes are in a state since lanes->time, and its ready planes are up to date. It may be
      * the state that they were in before: after a rejected pick, or at the start of a phase. */
     void (*see_step)(Monitor *, const Step *);
-    /* These lanes have reached timeline.end in their present state. Their `time` is of no use. */
+    /* These lanes have reached timeline.end, whatever their `time` says. May be NULL. */
     void (*see_ends)(Monitor *, const Lanes *, Plane ended);
     /* The lookup kernel calls this one instead. Its lanes' network is then free for scratch. */
     void (*see_path)(Monitor *, const Path *);

@@ -1,0 +1,169 @@
+"""The values of a readout or an event's condition in many states at once, and their check."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mabossgen.errors import ModelError, listed
+from mabossgen.model.expressions import (
+    Arithmetic,
+    Call,
+    Comparison,
+    Conditional,
+    Expression,
+    Logical,
+    NodeRef,
+    Not,
+    Number,
+    Variable,
+    children,
+    references,
+)
+from mabossgen.model.network import Network
+from mabossgen.model.settings import Formula
+from mabossgen.simulation.estimates import Floats, States, is_on
+
+# With more nodes than this, a formula is tried in as many states, drawn at random.
+_MOST_NODES_TRIED_WHOLLY = 14
+# How much larger than in any of those states a quotient, a log or a power is allowed to get.
+_HEADROOM = 2.0**8
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "<": np.less,
+    ">": np.greater,
+    "<=": np.less_equal,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "^": np.logical_xor,
+    "log": lambda x, base=None: np.log(x) if base is None else np.log(x) / np.log(base),
+    "exp": lambda x, base=None: np.exp(x) if base is None else np.power(base, x),
+}
+
+
+def values_in(
+    expression: Expression, column: Callable[[str], ArrayLike], variables: Mapping[str, float]
+) -> Floats:
+    """The values of an `expression` of `variables`, in states where a node is `column(node)`.
+
+    A value is NaN where it depends on one that is not finite: `A & 1 / A` never does.
+    """
+
+    def value(part: Expression) -> Any:
+        match part:
+            case Number():
+                return _defined(part.value)
+            case Variable():
+                return _defined(variables[part.name])
+            case NodeRef():
+                return np.asarray(column(part.name), np.float64)
+        operands = [*map(value, children(part))]
+        match part:
+            case Not():
+                return _applied("==", operands[0], 0.0)
+            case Logical("^"):
+                return reduce(lambda a, b: _applied("^", a, b), operands)
+            case Logical():
+                # One false operand settles an AND, and one true operand an OR.
+                settling = float(part.operator == "|")
+                truths = [_applied("!=", operand, 0.0) for operand in operands]
+                is_settled = reduce(np.logical_or, [truth == settling for truth in truths])
+                return np.where(is_settled, settling, reduce(np.maximum, truths))
+            case Arithmetic():
+                total = operands[0]
+                for symbol, operand in zip(part.operators, operands[1:], strict=True):
+                    total = _applied(symbol, total, operand)
+                return total
+            case Conditional():
+                total = operands[-1]
+                for condition, then in zip(operands[-3::-2], operands[-2::-2], strict=True):
+                    total = np.where(np.isnan(condition), np.nan, np.where(condition, then, total))
+                return total
+            case Comparison():
+                return _applied(part.operator, *operands)
+            case Call():
+                return _applied(part.function, *operands)
+
+    with np.errstate(all="ignore"):
+        return np.asarray(value(expression), np.float64)
+
+
+def _defined(values: Any) -> Any:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _applied(name: str, *operands: Any) -> Any:
+    is_undefined = reduce(np.logical_or, map(np.isnan, operands))
+    return np.where(is_undefined, np.nan, _defined(_FUNCTIONS[name](*operands)))
+
+
+def values_of_states(
+    formula: Formula, network: Network, variables: Mapping[str, float], states: States
+) -> Floats:
+    """A `formula`'s value in each of some whole `states` of a `network`, under `variables`."""
+    found = values_in(formula.expression, lambda n: is_on(states, network.indices[n]), variables)
+    if np.isnan(found).any():
+        raise undefined(formula, " in some state")
+    return np.broadcast_to(found, len(states))
+
+
+def undefined(formula: Formula, where: str) -> ModelError:
+    """The refusal of a `formula` that has no finite value in the states that `where` tells of."""
+    return ModelError(
+        f"{formula} is undefined{where}; look for a division by 0, the log of 0 or less, or too "
+        "large a number, and guard it as in B ? A / B : 0"
+    )
+
+
+def checked_bound(formula: Formula, variables: Mapping[str, float]) -> float:
+    """How far from 0 a `formula` can get under `variables`. It is refused if it is undefined."""
+    used = [name.name for name in references(formula.expression) if isinstance(name, Variable)]
+    return _checked_bound(formula, tuple({name: variables[name] for name in used}.items()))
+
+
+@lru_cache(maxsize=256)
+def _checked_bound(formula: Formula, values: tuple[tuple[str, float], ...]) -> float:
+    names = (name.name for name in references(formula.expression) if isinstance(name, NodeRef))
+    nodes, variables = [*dict.fromkeys(names)], dict(values)
+    columns = dict(zip(nodes, _trial_states(len(nodes)), strict=True))
+
+    def tried(part: Expression) -> Floats:
+        return np.atleast_1d(values_in(part, columns.__getitem__, variables))
+
+    def bound(part: Expression) -> float:
+        if isinstance(part, NodeRef | Not | Logical | Comparison):
+            return 1.0
+        if isinstance(part, Conditional):
+            return max(map(bound, [part.otherwise, *(value for _, value in part.branches)]))
+        if isinstance(part, Arithmetic) and "/" not in part.operators:
+            combine = math.prod if part.operators[0] == "*" else sum
+            return float(combine(map(bound, part.operands)))
+        largest = float(np.fmax.reduce(np.abs(tried(part)), initial=0))
+        is_sampled = len(nodes) > _MOST_NODES_TRIED_WHOLLY and children(part)
+        return (largest or 1) * _HEADROOM if is_sampled else largest
+
+    found = tried(formula.expression)
+    if len(faults := np.flatnonzero(np.isnan(found))):
+        state = [f"{node} is {'on' if columns[node][faults[0]] else 'off'}" for node in nodes]
+        state += [f"${name} is {value:g}" for name, value in values]
+        raise undefined(formula, f" when {listed(state, 8)}" if state else "")
+    if len(nodes) <= _MOST_NODES_TRIED_WHOLLY:
+        return float(np.abs(found).max())
+    return bound(formula.expression)
+
+
+def _trial_states(nodes: int) -> Any:
+    """A row of flags for each node. Random states have every share of their nodes on."""
+    if nodes <= _MOST_NODES_TRIED_WHOLLY:
+        return np.arange(2**nodes) >> np.arange(nodes)[:, None] & 1
+    shares = np.linspace(0, 1, 2**_MOST_NODES_TRIED_WHOLLY)
+    generator = np.random.RandomState(0)
+    return [generator.random_sample(len(shares)) < shares for _ in range(nodes)]
