@@ -84,6 +84,7 @@ MODULES = {
     "simulation.simulate": "simulation.engine",
     "simulation.workers": "parallel.executors",
     "studies.batches": "studies.execution",
+    "studies.columns": "conditions.table",
     "studies.condition": "studies.study",
     "studies.conduct": "studies.execution",
     "studies.identity": "studies.fingerprint",
@@ -141,6 +142,7 @@ NAMES = {
     "studies.population.drawing:ratios": "results.plotting.plots:population_ratios",
     "studies.population.result:PAGE_SIZE": "populations.upmaboss.result:FIGURE_SIZE",
     "studies.population.runner:Runner": "populations.upmaboss.steps:StepSimulator",
+    "studies.resuming:stored_attributes": "studies.resuming:attributes_of",
     "studies.study:Findings": "studies.study:StudyResult",
 }
 

@@ -10,7 +10,8 @@ import mabossgen
 PACKAGE = Path(mabossgen.__file__).parent
 BASE = ["version", "errors", "output", "lazy"]
 LAYERS = ["parallel", "model", "formats", "compiler", "simulation", "exact"]
-LAYERS += ["results", "api", "studies", "ensembles", "fitting", "populations", "pymaboss", "cli"]
+LAYERS += ["results", "api", "conditions", "studies"]
+LAYERS += ["ensembles", "fitting", "populations", "pymaboss", "cli"]
 
 
 def imported_layers(path):

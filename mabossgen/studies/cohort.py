@@ -3,19 +3,21 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from mabossgen.api.arguments import as_items, as_number, as_state, each_node_once, is_by_name
 from mabossgen.api.doses import drug_targets, drugs_given
 from mabossgen.api.model import Model
+from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError
 from mabossgen.lazy import pd
-from mabossgen.model.drugs import Drug, targets_label
+from mabossgen.model.drugs import targets_label
 from mabossgen.model.network import Network
-from mabossgen.model.settings import Settings, mutation_labels, with_mutations
+from mabossgen.model.settings import mutation_labels
 from mabossgen.output import PathLike
 from mabossgen.parallel.executors import AnyExecutor
 from mabossgen.studies.execution import checked_model, run_study
+from mabossgen.studies.fingerprint import record
 from mabossgen.studies.patients import Patient, read_patients
 from mabossgen.studies.study import UNTREATED, Study, options_among
 
@@ -23,58 +25,26 @@ PATIENT, TREATMENT = "patient", "treatment"
 USUAL_FACTOR = 100
 
 
-class Treatment(NamedTuple):
-    """Drugs that are given together, or nodes that are held."""
-
-    label: str
-    drugs: tuple[Drug, ...] = ()
-    mutations: tuple[tuple[str, bool], ...] = ()
-
-
-class Case(NamedTuple):
-    """A patient under a treatment."""
-
-    patient: Patient
-    treatment: Treatment
-
-    @property
-    def label(self) -> str:
-        """The patient's id, followed by `under` and the treatment if there is one."""
-        is_treated = self.treatment.label != UNTREATED
-        return f"{self.patient.id} under {self.treatment.label}" if is_treated else self.patient.id
-
-    @property
-    def held(self) -> list[str]:
-        """The nodes that the patient's mutations hold, without those of the treatment."""
-        return [node for node, state in self.patient.mutations.items() if state is not None]
-
-    def settings(self, model: Model) -> Settings:
-        """The patient's settings, with the treatment's mutations and drugs on top."""
-        settings = self.patient.settings(model)
-        if self.treatment.mutations:
-            settings = with_mutations(settings, dict(self.treatment.mutations))
-        return replace(settings, drugs=(*settings.drugs, *self.treatment.drugs))
-
-
 @dataclass(frozen=True)
 class CohortStudy(Study):
     """Each patient's rows follow each other, and the first is untreated."""
 
-    variants: Sequence[Case]
-    treatments: Sequence[Treatment]
+    patients: Sequence[Patient]
+    treatments: Sequence[Condition]
 
     def labels(self) -> dict[str, Sequence[str | float]]:
         """A column of patients, and one of treatments if there is more than one."""
-        labels: dict[str, Sequence[str | float]] = {
-            PATIENT: [case.patient.id for case in self.variants]
-        }
-        if len(self.treatments) > 1:
-            labels[TREATMENT] = [case.treatment.label for case in self.variants]
-        return labels
+        ids = [patient.id for patient in self.patients for _ in self.treatments]
+        names = [each.label for each in self.treatments] * len(self.patients)
+        return {PATIENT: ids, TREATMENT: names} if len(self.treatments) > 1 else {PATIENT: ids}
 
-    def all_drugs(self) -> Sequence[Drug]:
-        """The drugs of all treatments."""
-        return [drug for treatment in self.treatments for drug in treatment.drugs]
+    def stored_rows(self) -> Iterable[object]:
+        """Each patient under each treatment."""
+        treatments = [
+            record(drugs=each.drugs, label=each.label, mutations=(*each.mutations.items(),))
+            for each in self.treatments
+        ]
+        return (record(patient=one, treatment=each) for one in self.patients for each in treatments)
 
     def regimen(self) -> str:
         """The first drug's mode and times in words; nothing if they are usual or there is none."""
@@ -177,7 +147,7 @@ def cohort(
 def cohort_study(
     model: Model,
     tables: Mapping[str, object],
-    treatments: Sequence[Treatment],
+    treatments: Sequence[Condition],
     rate_factor: float,
     decimal: str | None,
 ) -> CohortStudy:
@@ -185,16 +155,25 @@ def cohort_study(
     if not 0 < (factor := as_number(rate_factor, "the rate factor")) < math.inf:
         raise ModelError(f"the rate factor must be a finite number above 0, not {factor:g}")
     patients = read_patients(model, tables, factor, decimal)
-    cases = [Case(patient, treatment) for patient in patients for treatment in treatments]
-    return CohortStudy(PATIENT, cases, False, treatments)
+    cases = [
+        replace(
+            own,
+            label=own.label if each.label == UNTREATED else f"{own.label} under {each.label}",
+            mutations={**own.mutations, **each.mutations},
+            drugs=each.drugs,
+        )
+        for own in map(Patient.condition, patients)
+        for each in treatments
+    ]
+    return CohortStudy(PATIENT, cases, False, patients, treatments)
 
 
 def treatments_of(
     network: Network, drugs: object, screen: object, mode: str, start: float, end: float | None
-) -> list[Treatment]:
+) -> list[Condition]:
     """No treatment, and then each that the arguments of `cohort` name."""
     drugs_given(network, {}, mode, start, end)
-    treatments = [Treatment(UNTREATED)]
+    treatments = [Condition(UNTREATED)]
     for entry in _entries(drugs):
         doses = entry if hasattr(entry, "items") else _doses_in(network, entry)
         given = drugs_given(network, doses, mode, start, end)
@@ -202,7 +181,7 @@ def treatments_of(
             targets_label(drug_targets(network, name)) + (f"={dose:.15g}" if dose != 1 else "")
             for name, dose in doses.items()
         ]
-        treatments.append(Treatment(";".join(labels) or UNTREATED, given))
+        treatments.append(Condition(";".join(labels) or UNTREATED, drugs=given))
     for entry in _entries(screen):
         for states in _mutants_in(entry):
             held = {
@@ -210,7 +189,7 @@ def treatments_of(
                 for node, state in each_node_once(network, states, "a mutant").items()
             }
             label = ";".join(mutation_labels(held)) or UNTREATED
-            treatments.append(Treatment(label, mutations=tuple(held.items())))
+            treatments.append(Condition(label, mutations=held))
     return list({treatment.label: treatment for treatment in treatments}.values())
 
 

@@ -5,20 +5,22 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mabossgen.api.doses import as_dose, drug_targets, drugs_given
 from mabossgen.api.model import Model
+from mabossgen.conditions.condition import Condition
+from mabossgen.conditions.titles import DOSE_PREFIX
 from mabossgen.errors import ModelError
 from mabossgen.lazy import pd
 from mabossgen.model.drugs import Drug, targets_label
-from mabossgen.model.settings import Settings
 from mabossgen.output import PathLike
 from mabossgen.parallel.executors import AnyExecutor
 from mabossgen.simulation.estimates import Floats
 from mabossgen.studies.execution import checked_model, run_study
+from mabossgen.studies.fingerprint import record
 from mabossgen.studies.study import (
     UNTREATED,
     Layout,
@@ -28,7 +30,6 @@ from mabossgen.studies.study import (
     options_among,
 )
 
-DOSE_PREFIX = "dose_"
 INDICES = {"bliss": "Bliss index", "hsa": "highest-single-agent index"}
 USUAL_DOSES = (0, 0.25, 0.5, 0.75, 1)
 
@@ -40,28 +41,15 @@ _SEED_STEP = 2**40
 _Doses = tuple[float, ...]
 
 
-class Combination(NamedTuple):
+@dataclass(frozen=True)
+class _Run(Condition):
     """Drugs at their doses. Each `stream` has random numbers of its own."""
 
-    drugs: tuple[Drug, ...]
     stream: int = 0
 
-    @property
-    def label(self) -> str:
-        """The drugs with a dose above 0, joined by semicolons, or the label of the untreated."""
-        return ";".join(drug.label for drug in self.drugs if drug.dose) or UNTREATED
-
-    @property
-    def held(self) -> list[str]:
-        """The targets of the drugs with a dose above 0."""
-        return [node for drug in self.drugs if drug.dose for node, _ in drug.targets]
-
-    def settings(self, model: Model) -> Settings:
-        """The model's settings with the drugs added, and a seed that depends on `stream`."""
-        own = model.settings
-        drugs = (*own.drugs, *(drug for drug in self.drugs if drug.dose))
-        seed = own.seed_pseudorandom + self.stream * _SEED_STEP
-        return replace(own, drugs=drugs, seed_pseudorandom=seed)
+    def apply(self, model: Any) -> Any:
+        seed = model.settings.seed_pseudorandom + self.stream * _SEED_STEP
+        return super().apply(model.with_settings(seed=seed) if self.stream else model)
 
 
 @dataclass(frozen=True)
@@ -75,6 +63,10 @@ class DoseStudy(Study):
         """A column of doses for each drug, titled by its targets."""
         names = (DOSE_PREFIX + targets_label(drug.targets) for drug in self.drugs)
         return dict(zip(names, zip(*self.doses, strict=True), strict=True))
+
+    def stored_rows(self) -> Iterable[object]:
+        """Each row's drugs, with those of dose 0."""
+        return (record(drugs=_at_doses(self.drugs, doses)) for doses in self.doses)
 
     def all_drugs(self) -> Sequence[Drug]:
         """Each drug once, whatever its doses."""
@@ -122,11 +114,11 @@ class DoseStudy(Study):
             for corner in product(*sides)
         }
 
-    def _run(self, doses: _Doses) -> Combination:
+    def _run(self, doses: _Doses) -> Condition:
         """Runs that are mixed must be independent, for their errors to add as squares."""
         is_mixed = self.drugs[0].mode == "cells"
         stream = sum(int(dose) << at for at, dose in enumerate(doses)) if is_mixed else 0
-        return Combination(_at_doses(self.drugs, doses), stream)
+        return _given(self.drugs, doses, stream)
 
 
 def dose_response(
@@ -221,12 +213,17 @@ def dose_study(
             f"{count:,} combinations pass the limit of {_MOST_ROWS:,}; use fewer doses"
         )
     rows = [*product(levels, repeat=len(drugs))]
-    variants = [Combination(_at_doses(drugs, row)) for row in rows]
+    variants = [_given(drugs, row) for row in rows]
     return DoseStudy("doses", variants, False, drugs, rows)
 
 
 def _at_doses(drugs: Sequence[Drug], doses: _Doses) -> tuple[Drug, ...]:
     return tuple(replace(drug, dose=dose) for drug, dose in zip(drugs, doses, strict=True))
+
+
+def _given(drugs: Sequence[Drug], doses: _Doses, stream: int = 0) -> Condition:
+    given = tuple(drug for drug in _at_doses(drugs, doses) if drug.dose)
+    return _Run(";".join(drug.label for drug in given) or UNTREATED, drugs=given, stream=stream)
 
 
 def _references(doses: _Doses) -> list[_Doses]:

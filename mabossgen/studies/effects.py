@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from mabossgen.conditions.condition import WILD_TYPE
 from mabossgen.output import PathLike
 from mabossgen.results.plotting.figures import figure_file
 from mabossgen.results.plotting.palettes import Palette, change_colours
 from mabossgen.simulation.estimates import Floats
-from mabossgen.studies.study import WILD_TYPE, StudyResult, is_clear
+from mabossgen.studies.study import StudyResult, is_clear
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

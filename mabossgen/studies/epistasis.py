@@ -1,20 +1,19 @@
 """Epistasis: how far each double mutant is from what its two single mutants predict."""
 
-import os
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from mabossgen.conditions.condition import WILD_TYPE
+from mabossgen.conditions.ids import row_ids
 from mabossgen.errors import ModelError, suggestion
 from mabossgen.formats.tables import read_table
 from mabossgen.lazy import pd
 from mabossgen.output import PathLike
 from mabossgen.results.states import name_in_results
 from mabossgen.simulation.estimates import Floats
-from mabossgen.studies.columns import row_ids
-from mabossgen.studies.resuming import stored_attributes
-from mabossgen.studies.study import WILD_TYPE
+from mabossgen.studies.resuming import attributes_of
 
 _MUTANT = "mutant"
 # Dividing by a wild type that is rarer than this would magnify noise.
@@ -76,9 +75,7 @@ def epistasis(
     if null is not None and null not in [*NULL_MODELS]:
         hint = suggestion(str(null), NULL_MODELS)
         raise ModelError(f"null must be one of {', '.join(NULL_MODELS)}, not {null!r}{hint}")
-    about = getattr(table, "attrs", {})
-    if isinstance(table, str | os.PathLike):
-        about = stored_attributes(table)
+    about = attributes_of(table)
     nodes = about.get("model_nodes", "").split()
     output, pairs, probability, error = _read_screen(table, str(output), nodes)
     is_divided = probability[0, 0] >= _LEAST_DIVISOR

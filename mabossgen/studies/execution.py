@@ -13,6 +13,7 @@ import numpy as np
 from mabossgen.api.arguments import as_count, as_fraction, as_path, as_progress, option_values
 from mabossgen.api.computation import KERNELS, run, warn_if_capped, warn_of_late_drugs
 from mabossgen.api.model import Model
+from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError, SimulationError, suggestion
 from mabossgen.model.warnings import warn
 from mabossgen.parallel.allocation import is_worth_workers, worker_count
@@ -25,7 +26,7 @@ from mabossgen.simulation.kernel import library_of
 from mabossgen.simulation.precision import least_error
 from mabossgen.studies.fingerprint import RANDOM_STREAM, fingerprint_of
 from mabossgen.studies.resuming import ResumableCsv, open_resumable_csv
-from mabossgen.studies.study import Layout, Method, Options, Study, StudyResult, Variant
+from mabossgen.studies.study import Layout, Method, Options, Study, StudyResult
 
 # Long enough to hide the cost of sending the model, short enough that an interruption loses little.
 _BATCH_SECONDS = 0.5
@@ -61,7 +62,7 @@ def run_study(model: Model, study: Study, **options: Unpack[Options]) -> StudyRe
                 values[resumed] = kept
                 resumed += 1
 
-        def rows_of(some: Sequence[Variant]) -> Generator[Floats, None, None]:
+        def rows_of(some: Sequence[Condition]) -> Generator[Floats, None, None]:
             where = options.get("executor"), options.get("workers")
             return simulate_rows(model, some, *where, method)
 
@@ -133,7 +134,7 @@ class _Batch(NamedTuple):
     model: Model
     method: Method
     start: int
-    variants: Sequence[Variant]
+    variants: Sequence[Condition]
 
 
 class _Done(NamedTuple):
@@ -145,7 +146,7 @@ class _Done(NamedTuple):
 
 def simulate_rows(
     model: Model,
-    variants: Sequence[Variant],
+    variants: Sequence[Condition],
     executor: AnyExecutor | None,
     workers: int | None,
     method: Method | None = None,
@@ -173,7 +174,7 @@ def simulate_rows(
 
 
 def _in_order(
-    model: Model, method: Method, variants: Sequence[Variant], executor: AnyExecutor | None
+    model: Model, method: Method, variants: Sequence[Condition], executor: AnyExecutor | None
 ) -> Iterator[Floats]:
     """Batches grow to the size that their measured speed allows, and shrink towards the end."""
     size, sent = 1, 0
@@ -233,8 +234,9 @@ def _simulate_batch(batch: _Batch) -> _Done:
     return _Done(rows, time.perf_counter() - start, fault, warnings)
 
 
-def _row(model: Model, variant: Variant, method: Method) -> Floats:
-    settings = variant.settings(model)
+def _row(model: Model, variant: Condition, method: Method) -> Floats:
+    model = variant.apply(model)
+    settings = model.settings
     if method == Method():  # A whole result would cost a short row a third more time.
         estimates = simulate(model.program, settings, record="final_nodes", workers=1)
     else:

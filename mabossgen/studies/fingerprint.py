@@ -12,8 +12,9 @@ from numbers import Integral
 from typing import Any, TypeAlias
 
 from mabossgen.api.model import Model
+from mabossgen.conditions.condition import Condition
 from mabossgen.model import expressions, statements
-from mabossgen.studies.study import Condition, Method, Mutant, Study
+from mabossgen.studies.study import Method, Study
 
 # Each key is worded to stand in a message.
 Fingerprint: TypeAlias = dict[str, object]
@@ -27,7 +28,6 @@ FIRST_RANDOM_STREAM = 1
 # Each class's tag, and the fields that are always written. These words stay whatever is renamed.
 # A class that is not listed has no tag, and so is known by its fields alone.
 _FORMS: dict[type, tuple[str, tuple[str, ...]]] = {
-    Mutant: ("_Mutant", ("held", "states")),
     Condition: ("Condition", ("label", "parameters", "initial", "mutations")),
     statements.SetVariable: ("SetVariable", ("name", "value")),
     statements.SetNodeAttribute: ("SetNodeAttribute", ("node", "attribute", "value")),
@@ -60,7 +60,7 @@ def fingerprint_of(model: Model, study: Study, method: Method | None = None) -> 
     written = [each for each in model.statements if not isinstance(each, statements.SetOption)]
     return {
         "network": model.program.digest,
-        "rows": _digest([study.label_column, *study.variants]),
+        "rows": _digest([study.label_column, *study.stored_rows()]),
         "outputs": _digest(model.outputs),
         "configuration": _digest([written, sorted(model.overrides.items())]),
         "mutations": _digest(sorted(settings.mutations.items())),
@@ -74,6 +74,16 @@ def fingerprint_of(model: Model, study: Study, method: Method | None = None) -> 
     }
 
 
+class _Written(str):
+    """Text that stands in a fingerprint as it is."""
+
+
+def record(tag: str = "", /, **fields: object) -> object:
+    """Stands for a class of a release, without its empty fields unless it has a `tag`."""
+    parts = (f"{name}={_text(value)}" for name, value in fields.items() if value or tag)
+    return _Written(f"{tag}({', '.join(parts)})")
+
+
 def _digest(value: object) -> str:
     return hashlib.sha256(_text(value).encode()).hexdigest()
 
@@ -82,6 +92,8 @@ def _text(value: Any) -> str:
     """Python's literal of a plain value, and `Tag(field=value, ...)` of a record."""
     if value is None or type(value) in (str, bool, int, float):
         return repr(value)
+    if isinstance(value, _Written):
+        return value
     if isinstance(value, statements.PlainRows):
         value = tuple(value)  # How a table's rows are kept is no part of their value.
     # Comprehensions would double the depth of the recursion, which nested expressions cannot bear.

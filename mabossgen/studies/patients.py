@@ -2,18 +2,19 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from mabossgen.api.model import Model
+from mabossgen.conditions.condition import Condition
+from mabossgen.conditions.ids import can_be_ids, is_row_numbers, row_ids, without_row_numbers
+from mabossgen.conditions.table import read_mutation, read_share
+from mabossgen.conditions.titles import Titles
 from mabossgen.errors import ModelError, listed
 from mabossgen.formats.tables import Numbers, Table, is_blank, is_id_title, is_number, read_table
 from mabossgen.lazy import pd
-from mabossgen.model.drugs import RateFactors
-from mabossgen.model.settings import Settings, with_mutations, with_starts
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
-from mabossgen.studies.columns import Titles, read_mutation, read_share, row_ids
 
 _Value = TypeVar("_Value")
 
@@ -28,15 +29,11 @@ class Patient:
     initial: dict[str, float] = field(default_factory=dict)
     levels: dict[str, float] = field(default_factory=dict)
 
-    def settings(self, model: Model) -> Settings:
-        """The model's, personalised."""
-        if released := [node for node, state in self.mutations.items() if state is None]:
-            model = model.mutate(dict.fromkeys(released, "WT"))
+    def condition(self) -> Condition:
+        """What personalises a model."""
         scales = {node: self.factor ** (2 * level - 1) for node, level in self.levels.items()}
-        factors = (RateFactors(node, scale, 1 / scale) for node, scale in scales.items())
-        settings = with_starts(model.settings, self.levels | self.initial)
-        held = {node: state for node, state in self.mutations.items() if state is not None}
-        return replace(with_mutations(settings, held), rate_factors=tuple(factors))
+        factors = {node: (scale, 1 / scale) for node, scale in scales.items()}
+        return Condition(self.id, {}, self.levels | self.initial, self.mutations, (), factors)
 
 
 class _PatientTable(NamedTuple):
@@ -44,7 +41,7 @@ class _PatientTable(NamedTuple):
 
     table: Table
     ids: list[str]
-    has_ids: bool
+    id_column: int | None
     nodes: dict[int, str]
     others: list[str]
 
@@ -106,16 +103,18 @@ def _read_patient_table(
     for count, row in enumerate(table.rows, start=1):
         if id_column is not None and not row.cells[id_column]:
             raise table.cell_error("this patient has no id", row, str(count), id_column)
-    others = [header[at] or f"number {at + 1}" for at in in_use if at != id_column]
-    return _PatientTable(table, row_ids(table, id_column), id_column is not None, nodes, others)
+    in_use = [at for at in in_use if at != id_column and (at or not is_row_numbers(table, at))]
+    others = [header[at] or f"number {at + 1}" for at in in_use]
+    return _PatientTable(table, row_ids(table, id_column), id_column, nodes, others)
 
 
 def _id_column(table: Table, candidates: list[int], first: int) -> int | None:
     """One with the title of ids. Or else the first or an untitled one, unless it holds values."""
+    if (kept := without_row_numbers(table, candidates)) != candidates:
+        candidates = [at for at in kept if can_be_ids(table, at)]
+        first = candidates[0]
     for at in candidates:
-        # A gene may have such a title too.
-        is_fraction = (row.cells[at].startswith(("0.", "0,")) for row in table.rows)
-        if is_id_title(table.header.cells[at]) and not any(is_fraction):
+        if is_id_title(table.header.cells[at]) and can_be_ids(table, at):
             return at
     for at in candidates:
         title, cells = table.header.cells[at], [row.cells[at] for row in table.rows]
@@ -158,8 +157,14 @@ def _check_matching(sheets: list[_PatientTable], patients: Iterable[str]) -> Non
     gaps = []
     for sheet in sheets:
         source, own = sheet.table.source, set(sheet.ids)
-        if not sheet.has_ids:
+        if sheet.id_column is None:
             raise ModelError(f"{source} has no column of ids, by which to match its patients")
+        counts = [[str(at) for at in range(start, start + len(own))] for start in (0, 1)]
+        if is_row_numbers(sheet.table, sheet.id_column) and sheet.ids in counts:
+            warn(
+                f"{source} has row numbers but no column of ids, and so its patients are matched "
+                "by their order; if another column names them, call it patient"
+            )
         if not any(own.intersection(other.ids) for other in sheets if other is not sheet):
             other = next(other for other in sheets if other is not sheet)
             gaps.append(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from mabossgen.conditions.titles import DOSE_PREFIX
 from mabossgen.errors import ModelError, suggestion
 from mabossgen.lazy import mpl
 from mabossgen.results.plotting.bars import add_footnote
@@ -16,7 +17,7 @@ from mabossgen.results.plotting.style import add_legend, colours, literal, node_
 from mabossgen.results.states import name_in_results
 from mabossgen.simulation.estimates import Floats
 from mabossgen.studies.cohort import PATIENT, TREATMENT
-from mabossgen.studies.doses import DOSE_PREFIX, INDICES
+from mabossgen.studies.doses import INDICES
 from mabossgen.studies.responses import dose_columns, moved_outputs, outputs_of, responses_of
 from mabossgen.studies.study import is_clear
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mabossgen.conditions.titles import DOSE_PREFIX
 from mabossgen.errors import ModelError
 from mabossgen.lazy import pd
 from mabossgen.model.drugs import nodes_in
 from mabossgen.studies.cohort import PATIENT, TREATMENT
-from mabossgen.studies.doses import DOSE_PREFIX
 from mabossgen.studies.study import SAMPLES, UNTREATED, is_clear
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from io import FileIO
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from mabossgen.errors import OutputError
 from mabossgen.formats.tables import text_field
@@ -66,7 +66,7 @@ class ResumableCsv:
         """The values of the finished rows. A last line that was cut short does not count.
 
         `stream` names the random stream of the rows that are to come. `attributes` are kept for
-        `stored_attributes`.
+        `attributes_of`.
         """
         if self._content:
             self._check_fingerprint(fingerprint)
@@ -152,11 +152,14 @@ def fingerprint_path(output: PathLike) -> Path:
     return Path(f"{os.path.realpath(output)}.study")
 
 
-def stored_attributes(output: PathLike) -> dict[str, str]:
-    """What a study's file cannot say of its model, under the keys of its table's `attrs`."""
+def attributes_of(table: object) -> Mapping[Any, Any]:
+    """What a study's columns cannot say: its table's `attrs`, or those stored beside its file."""
+    if not isinstance(table, str | os.PathLike):
+        return getattr(table, "attrs", {})
     with suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
-        stored = json.loads(fingerprint_path(output).read_bytes())[_ATTRIBUTES]
-        return {key: str(value) for key, value in stored.items()}
+        stored = json.loads(fingerprint_path(table).read_bytes())
+        ended = {} if "steady_state" in stored else {"max_time": float(stored["max_time"])}
+        return ended | {key: str(value) for key, value in stored.get(_ATTRIBUTES, {}).items()}
     return {}
 
 

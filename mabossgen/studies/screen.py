@@ -6,14 +6,22 @@ from typing import Any
 
 from mabossgen.api.arguments import as_state, is_by_name, node_names
 from mabossgen.api.model import Model
+from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError
 from mabossgen.lazy import pd
 from mabossgen.output import PathLike
 from mabossgen.parallel.executors import AnyExecutor
 from mabossgen.studies.execution import checked_model, run_study
-from mabossgen.studies.study import Mutant, Study, options_among
+from mabossgen.studies.fingerprint import record
+from mabossgen.studies.study import Study, options_among
 
 _MOST_MUTANTS = 5_000_000
+
+
+class _Screen(Study):
+    def stored_rows(self) -> Iterable[object]:
+        every = (each.mutations for each in self.variants)
+        return (record("_Mutant", held=(*each,), states=(*each.values(),)) for each in every)
 
 
 def screen(
@@ -111,12 +119,12 @@ def screen_study(model: Model, nodes: Any, order: int, levels: object = ("ON", "
             f"{count:,} mutants pass the limit of {_MOST_MUTANTS:,}; choose fewer with --nodes"
         )
     mutants = [
-        Mutant(names, states)
+        Condition(mutations=dict(zip(names, states, strict=True)))
         for size in range(int(order) + 1)
         for names in combinations(held, size)
         for states in product(*(held[name] for name in names))
     ]
-    return Study("mutant", mutants, starts_with_wild_type=True)
+    return _Screen("mutant", mutants, starts_with_wild_type=True)
 
 
 def _states(levels: Any, what: str) -> list[bool]:

@@ -1,24 +1,24 @@
 """A study: variants of one model, each simulated to `max_time`, and the table that they give."""
 
-from collections.abc import Callable, Collection, Generator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, TypeAlias, TypedDict, cast
+from typing import Any, NamedTuple, TypeAlias, TypedDict, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mabossgen.api.model import Model
+from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError
 from mabossgen.lazy import pd
 from mabossgen.model.drugs import Drug
-from mabossgen.model.settings import Settings, mutation_labels, with_mutations
+from mabossgen.model.settings import Settings
 from mabossgen.output import PathLike
 from mabossgen.parallel.executors import AnyExecutor
 from mabossgen.results.states import state_names, with_error_names
 from mabossgen.simulation.estimates import Floats
 
-WILD_TYPE = "WT"
 UNTREATED = "untreated"
 SAMPLES = "samples"
 
@@ -29,25 +29,7 @@ _EXACT_ERROR = 1e-7
 _MOST_OUTPUTS_WITH_STATES = 10
 
 
-class Variant(Protocol):
-    """One row: a small dataclass or named tuple that pickles, whose fields tell all it changes.
-
-    The names and values of its fields go into the study's fingerprint.
-    """
-
-    @property
-    def label(self) -> str:
-        """The variant's name in tables and messages."""
-
-    @property
-    def held(self) -> Collection[str]:
-        """The nodes that it holds on or off."""
-
-    def settings(self, model: Model) -> Settings:
-        """The model's settings as this variant changes them."""
-
-
-Simulate: TypeAlias = Callable[[Sequence[Variant]], Generator[Floats, None, None]]
+Simulate: TypeAlias = Callable[[Sequence[Condition]], Generator[Floats, None, None]]
 
 
 @dataclass(frozen=True)
@@ -102,16 +84,20 @@ class Study:
     """A row for each variant. Other kinds of study override how rows are labelled or computed."""
 
     label_column: str
-    variants: Sequence[Variant]
+    variants: Sequence[Condition]
     starts_with_wild_type: bool
 
     def labels(self) -> dict[str, Sequence[str | float]]:
         """The columns that tell the rows apart."""
         return {self.label_column: [variant.label for variant in self.variants]}
 
+    def stored_rows(self) -> Iterable[object]:
+        """What a fingerprint holds of each row. Released files fix the form for each study."""
+        return self.variants
+
     def all_drugs(self) -> Sequence[Drug]:
         """Those that any of its rows adds to the model's own."""
-        return ()
+        return [*dict.fromkeys(drug for each in self.variants for drug in each.drugs)]
 
     def regimen(self) -> str:
         """How and when its drugs are given, where the labels do not say and it is not as usual."""
@@ -221,52 +207,10 @@ class StudyResult:
             seed=self.settings.seed_pseudorandom, title=self.title, ending=self.ending
         )
         table.attrs["model_nodes"] = " ".join(self.nodes)
+        if not self.is_steady:
+            table.attrs["max_time"] = self.settings.max_time
         if self.layout.samples is None:
             table[SAMPLES] = table[SAMPLES].astype(int)
         else:
             table.attrs[SAMPLES] = self.layout.samples
         return table
-
-
-class Mutant(NamedTuple):
-    """Nodes that are held, each in its state."""
-
-    held: tuple[str, ...]
-    states: tuple[bool, ...]
-
-    @property
-    def mutations(self) -> dict[str, bool]:
-        """Whether each held node is held on."""
-        return dict(zip(self.held, self.states, strict=True))
-
-    @property
-    def label(self) -> str:
-        """The mutations as in `A=ON;B=OFF`, or the wild type's label if there are none."""
-        return ";".join(mutation_labels(self.mutations)) or WILD_TYPE
-
-    def settings(self, model: Model) -> Settings:
-        """What `Model.mutate` gives, without reading the whole configuration again."""
-        return with_mutations(model.settings, self.mutations)
-
-
-@dataclass(frozen=True)
-class Condition:
-    label: str
-    parameters: dict[str, float] = field(default_factory=dict)
-    initial: dict[str, float] = field(default_factory=dict)
-    mutations: dict[str, bool | None] = field(default_factory=dict)  # None lets a node go
-
-    @property
-    def held(self) -> list[str]:
-        """The nodes that the condition holds on or off, without those that it releases."""
-        return [node for node, state in self.mutations.items() if state is not None]
-
-    def settings(self, model: Model) -> Settings:
-        """The model's settings with this row's initial states, variables and mutations."""
-        varied = model.with_initial(self.initial) if self.initial else model
-        if self.parameters:
-            varied = varied.with_parameters(self.parameters)
-        if self.mutations:
-            varied = varied.mutate(self.mutations)
-        # All rows have the same columns, even if a variable decides what is internal.
-        return replace(varied.settings, internal=model.settings.internal)

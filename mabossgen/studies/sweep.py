@@ -1,29 +1,33 @@
 """Sweeps: a row for each patient or condition of a table, or each variable scaled up and down."""
 
 import math
-import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 from mabossgen.api.arguments import as_number
 from mabossgen.api.model import Model
-from mabossgen.errors import ModelError, suggestion
+from mabossgen.conditions.condition import Condition
+from mabossgen.conditions.ids import row_ids
+from mabossgen.conditions.labels import parse_label, variable_name
+from mabossgen.conditions.table import ConditionTable
+from mabossgen.errors import ModelError
 from mabossgen.formats.printing import format_number
-from mabossgen.formats.tables import read_table
 from mabossgen.lazy import pd
+from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 from mabossgen.parallel.executors import AnyExecutor
-from mabossgen.studies.columns import (
-    Titles,
-    condition_titles,
-    read_conditions,
-    read_header,
-    row_ids,
-)
 from mabossgen.studies.execution import checked_model, run_study
-from mabossgen.studies.study import WILD_TYPE, Condition, Study, options_among
+from mabossgen.studies.study import Study, options_among
 
 _ID = "id"
-_EXPECTED = "beside one of ids, columns are the model's $variables, nodes and NODE.istate"
+
+
+@dataclass(frozen=True)
+class _Sweep(Study):
+    names: dict[str, Sequence[str | float]]  # the table's own ids, labels and doses
+
+    def labels(self) -> dict[str, Sequence[str | float]]:
+        return self.names
 
 
 def sweep(
@@ -91,13 +95,29 @@ def sweep_study(model: Model, source: "PathLike | pd.DataFrame", decimal: str | 
 
     `decimal` settles the decimal mark where a number is ambiguous.
     """
-    titles = Titles(condition_titles(checked_model(model)))
-    table = read_table(source, titles.has)
-    id_column, columns = read_header(table, titles, _EXPECTED)
-    numbers = table.numbers(columns, decimal)
-    conditions = read_conditions(table, columns, row_ids(table, id_column), numbers)
-    title = (id_column is not None and table.header.cells[id_column]) or _ID
-    return Study(title, conditions, starts_with_wild_type=False)
+    given = ConditionTable(checked_model(model), source, decimal)
+    table, ids = given.table, given.id_column
+    names: dict[str, Sequence[str | float]] = {
+        (table.header.cells[at] or _ID): given.naming_cells(at) for at in given.naming
+    }
+    if ids is None and names:
+        labels = [each.label for each in given.conditions]
+        if len(names) == 1:
+            cells = zip(*names.values(), labels, strict=True)
+            labels = [cell if cell and isinstance(cell, str) else own for cell, own in cells]
+    else:
+        cells_of_ids = [] if ids is None else [row.cells[ids] for row in table.rows]
+        title = (ids is not None and table.header.cells[ids]) or _ID
+        if names and len(set(cells_of_ids)) < len(cells_of_ids):
+            warn(f"{table.source}: the column {title} names the rows, and sets nothing")
+            rows = zip(cells_of_ids, given.conditions, strict=True)
+            labels = [f"{name} under {each.label}" for name, each in rows]
+        else:
+            labels = cells_of_ids = row_ids(table, ids)
+        names = {title: cells_of_ids, **names}
+    rows_named = zip(given.conditions, labels, strict=True)
+    conditions = [replace(each, label=label) for each, label in rows_named]
+    return _Sweep(next(iter(names)), conditions, False, names)
 
 
 def sensitivity(
@@ -166,25 +186,10 @@ def sensitivity_study(model: Model, scale: float, variables: Iterable[str] | Non
     factor = as_number(scale, "the scale")
     if not 0 < factor < math.inf or factor == 1:
         raise ModelError(f"the scale must be a positive number other than 1, not {factor:g}")
-    conditions = [Condition(WILD_TYPE)]
-    for name in _chosen(values, variables):
-        for sign, value in (("*", values[name] * factor), ("/", values[name] / factor)):
-            # The largest double stands for "at once", and still does when it is scaled up.
-            if math.isinf(value) and math.isfinite(values[name]):
-                value = math.copysign(sys.float_info.max, value)
-            conditions.append(Condition(f"${name}{sign}{format_number(factor)}", {name: value}))
-    return Study("variant", conditions, starts_with_wild_type=True)
-
-
-def _chosen(known: dict[str, float], variables: Iterable[str] | None) -> Iterable[str]:
-    if not known:
+    if not values:
         raise ModelError("the model has no variables to scale")
-    if variables is None:
-        return known
-    listed = [variables] if isinstance(variables, str) else variables
-    names = dict.fromkeys(str(name).removeprefix("$") for name in listed)
-    for name in names:
-        if name not in known:
-            hint = suggestion(f"${name}", [f"${other}" for other in known])
-            raise ModelError(f"unknown variable ${name}{hint}")
-    return names
+    chosen = [variables] if isinstance(variables, str) else variables
+    names = values if chosen is None else dict.fromkeys(variable_name(model, n) for n in chosen)
+    labels = (f"${name}{sign}{format_number(factor)}" for name in names for sign in "*/")
+    conditions = [parse_label(model, label) for label in labels]
+    return Study("variant", [Condition(), *conditions], starts_with_wild_type=True)

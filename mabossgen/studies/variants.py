@@ -1,7 +1,7 @@
 """Every variant of a model that swaps an AND and an OR in one rule, singly or also in pairs."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 from math import comb
 
@@ -9,44 +9,27 @@ from mabossgen.api.arguments import node_names
 from mabossgen.api.model import Model
 from mabossgen.compiler.program import Program
 from mabossgen.compiler.swappable import WrittenRule, swappable
+from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError
 from mabossgen.lazy import pd
-from mabossgen.model.settings import Settings
 from mabossgen.output import PathLike
 from mabossgen.parallel.executors import AnyExecutor
 from mabossgen.studies.execution import checked_model, run_study
-from mabossgen.studies.study import WILD_TYPE, Study, options_among
+from mabossgen.studies.fingerprint import record
+from mabossgen.studies.study import Study, options_among
 
 # Each row's label holds a whole rule.
 _MOST_LABEL_CHARACTERS = 500_000_000
 
 
 @dataclass(frozen=True)
-class RuleVariant:
-    """The `operators` of these numbers are swapped in the `rule` of `node`. Without any, WT."""
+class _RuleStudy(Study):
+    """Each row is labelled by its rule, but sets variables, so that no row needs a compile."""
 
-    node: str = ""
-    operators: tuple[int, ...] = ()
-    # Each operator's variable is this and its number.
-    prefix: str = field(default="", compare=False)
-    rule: WrittenRule | None = field(default=None, compare=False)
+    swaps: Sequence[tuple[str, tuple[int, ...]]]  # a node, and the numbers of its operators
 
-    @property
-    def label(self) -> str:
-        """The node and its changed rule."""
-        return f"{self.node}: {self.rule.swapped(self.operators)}" if self.rule else WILD_TYPE
-
-    @property
-    def held(self) -> tuple[str, ...]:
-        """A variant holds no node."""
-        return ()
-
-    def settings(self, model: Model) -> Settings:
-        """Those of the swappable `model`, with the variables of these operators turned over."""
-        variables = dict(model.settings.variables)
-        for number in self.operators:
-            variables[f"{self.prefix}{number}"] = 1 - variables[f"{self.prefix}{number}"]
-        return replace(model.settings, variables=variables)
+    def stored_rows(self) -> Iterable[object]:
+        return [record(), *(record(node=node, operators=some) for node, some in self.swaps)]
 
 
 def rule_variants(
@@ -126,8 +109,8 @@ def variants_study(model: Model, nodes: Iterable[str] | None, order: int) -> tup
 
     start = _unused_start(model)
     prefixes = {name: f"{start}{name}_" for name in rules}
-    variants = [
-        RuleVariant(name, operators, prefixes[name], rule)
+    swaps = [
+        (name, operators)
         for size in sizes
         for name, rule in rules.items()
         for operators in combinations(range(len(rule.are_or())), size)
@@ -142,7 +125,12 @@ def variants_study(model: Model, nodes: Iterable[str] | None, order: int) -> tup
         for number, is_or in enumerate(rule.are_or())
     }
     program = Program(replace(network, nodes=tuple(changed)))
-    study = Study("variant", [RuleVariant(), *variants], starts_with_wild_type=True)
+    variants = [Condition()]
+    for name, operators in swaps:
+        turned = (f"{prefixes[name]}{number}" for number in operators)
+        label = f"{name}: {rules[name].swapped(operators)}"
+        variants.append(Condition(label, {each: 1 - as_written[each] for each in turned}))
+    study = _RuleStudy("variant", variants, True, swaps)
     return replace(model, program=program, overrides={**model.overrides, **as_written}), study
 
 

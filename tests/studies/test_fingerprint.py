@@ -10,7 +10,7 @@ from mabossgen.model import expressions, statements
 from mabossgen.model.settings import Settings
 from mabossgen.studies.fingerprint import fingerprint_of
 from mabossgen.studies.screen import screen_study
-from mabossgen.studies.study import Condition, Mutant, Study
+from mabossgen.studies.study import Condition, Study
 from mabossgen.studies.sweep import sweep_study
 
 BND = """
@@ -71,7 +71,7 @@ def test_a_table_that_is_read_in_bulk_counts_as_its_rows():
 
 
 def test_how_classes_are_printed_does_not_matter(monkeypatch):
-    for kind in (Mutant, Condition, statements.SetVariable, expressions.Number):
+    for kind in (Condition, statements.SetVariable, expressions.Number):
         monkeypatch.setattr(kind, "__repr__", lambda _: "other")
     assert digests() == RELEASED
 

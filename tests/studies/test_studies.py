@@ -55,7 +55,7 @@ def test_each_mutant_has_its_exact_probabilities(toy):
 def test_a_row_is_the_run_of_that_mutant_on_the_models_own_mutations(toy):
     model = toy.mutate({"C": "ON"})
     for mutant in screen_study(model, None, 2).variants:
-        assert mutant.settings(model).mutations == {"C": True} | dict(zip(*mutant, strict=True))
+        assert mutant.settings(model).mutations == {"C": True} | mutant.mutations
     row = mabossgen.screen(model, "A", seed=7).set_index("mutant").loc["A=OFF"]
     run = model.mutate({"A": "OFF"}).run(seed=7, final=True).final_nodes()
     assert list(row[run.index]) == list(run.Proba)
