@@ -37,7 +37,8 @@ def test_a_variant_is_the_rule_in_its_label(rule):
     operators = rule.count("&") + rule.count("|")
     assert len({each.label for each in study.variants}) == 1 + operators * (operators + 1) // 2
     for variant in study.variants:
-        alone = mabossgen.loads(f"{INPUTS} {variant.label if variant.parameters else 'X : ' + rule}")
+        text = variant.label if variant.parameters else f"X : {rule}"
+        alone = mabossgen.loads(f"{INPUTS} {text}")
         expected = [*truth_table(alone, alone.settings)]
         assert [*truth_table(model, variant.settings(model))] == expected, variant.label
 
