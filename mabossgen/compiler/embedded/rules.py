@@ -5,6 +5,7 @@ A cell keeps one bit for such a node, and the value has a *slot* among the varia
 node is *graded*, and the cell keeps its rate.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from mabossgen.compiler.c_code import ScalarPrinter, c_comment, wrap
@@ -41,11 +42,11 @@ class Rule(NamedTuple):
 
 
 class Rules:
-    """The rules of `network`. `slots` numbers its variables, then the gated nodes' other values."""
+    """The rules of `network`. `slots` numbers `variables`, then the gated nodes' other values."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, variables: Iterable[str]) -> None:
         self.slots: dict[Expression, int] = {
-            Variable(name): slot for slot, name in enumerate(network.variables)
+            Variable(name): slot for slot, name in enumerate(variables)
         }
         self.graded_count = 0
         self.by_node = [self._rule(node) for node in network.nodes]

@@ -51,7 +51,8 @@ def cell_sources(network: Network, settings: Settings, prefix: str) -> dict[str,
     if fault := _prefix_fault(prefix):
         raise ModelError(f"the prefix {prefix!r} {fault}; try --prefix {prefix_from(prefix)}")
     refuse_drugs(settings, "an emitted cell")
-    rules = Rules(network)
+    variables = dict.fromkeys([*network.variables, *settings.variables])
+    rules = Rules(network, variables)
     slots = _slots(rules, settings)
     context = {
         "p": prefix,
@@ -67,7 +68,7 @@ def cell_sources(network: Network, settings: Settings, prefix: str) -> dict[str,
         "state_name_size": max(len(" -- ".join(network.names)), len("<nil>")) + 1,
         "graded_count": rules.graded_count,
         "slots": slots,
-        "variables": slots[: len(network.variables)],
+        "variables": slots[: len(variables)],
         "derivations": rules.derivations(),
         "joints": [group for group in settings.initial if _is_joint(group)],
         "schedule": _schedule(settings),
