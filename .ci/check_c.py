@@ -19,6 +19,7 @@ from mabossgen.compiler.build.compilation import (
 )
 from mabossgen.compiler.build.targets import TARGETS
 from mabossgen.compiler.build.toolchain import Toolchain
+from mabossgen.compiler.embedded.physiboss.installation import headers
 
 WARNINGS = ("-Wall", "-Wextra", "-Wshadow", "-Wstrict-prototypes", "-Wundef", "-Werror")
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
@@ -46,6 +47,20 @@ def main() -> None:
                 tools = Toolchain((compiler, *WARNINGS), target)
                 run_commands([tools.compile_command(path, "-O2") for path in sources], folder)
                 print(f"{compiler}, {target.name}: {len(sources)} files")
+        check_physiboss(folder)
+
+
+def check_physiboss(folder: Path) -> None:
+    """Its headers become part of users' programs, which may be in old C++ or in new."""
+    for name, content in headers().items():
+        (folder / name).write_bytes(content)
+    flags = [*(flag for flag in WARNINGS if flag != "-Wstrict-prototypes"), "-pedantic", "-I."]
+    host = EXAMPLES.parent / "tests/compiler/embedded/physiboss_host.cpp"
+    for compiler in filter(shutil.which, ("g++", "clang++")):
+        variants = (["-std=c++11", "-O2", "-S"], ["-std=c++20", "-DMAXNODES=600", "-fsyntax-only"])
+        commands = [[compiler, *flags, "-fopenmp", *variant, str(host)] for variant in variants]
+        run_commands(commands, folder)
+        print(f"{compiler}: the engine for PhysiBoSS")
 
 
 if __name__ == "__main__":

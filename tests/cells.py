@@ -14,13 +14,10 @@ STRICT = ["-pedantic", "-Wall", "-Wextra", "-Werror"]
 Status = IntEnum("Status", "OK FIXED_POINT BAD_ARGUMENT BAD_RATE", start=0)
 Mutation = IntEnum("Mutation", "WILD_TYPE HOLD_OFF HOLD_ON RELAX_OFF RELAX_ON", start=0)
 
-_SIZES = """#include "m.c"
-const size_t cell_size = sizeof(m_cell), variables_size = sizeof(m_variables);
-"""
 _RESULTS = {
-    ctypes.c_double: ("time", "get_variable"),
+    ctypes.c_double: ("time", "max_time", "get_variable"),
     ctypes.c_char_p: ("node_name", "variable_name", "status_text"),
-    ctypes.c_size_t: ("state_name",),
+    ctypes.c_size_t: ("state_name", "state_name_size", "cell_size", "variables_size"),
 }
 
 
@@ -45,8 +42,7 @@ class Cells:
     def __init__(self, folder, model, compiler="cc"):
         self.network, self.settings = model
         emit(folder, model)
-        (folder / "sizes.c").write_text(_SIZES)
-        shared = ["-std=c99", *STRICT, "-shared", "-fPIC", "sizes.c", "-lm", "-o", "m.so"]
+        shared = ["-std=c99", *STRICT, "-shared", "-fPIC", "m.c", "-lm", "-o", "m.so"]
         run(tool(compiler), *shared, cwd=folder)
         self.library = ctypes.CDLL(str(folder / "m.so"))
         for kind, names in _RESULTS.items():
@@ -60,7 +56,7 @@ class Cells:
         )
 
     def blank(self, kind):
-        size = ctypes.c_size_t.in_dll(self.library, f"{kind}_size").value
+        size = getattr(self, f"{kind}_size")()
         return (ctypes.c_uint64 * (size // 8))()
 
     def new(self, seed=0):

@@ -58,14 +58,14 @@ def model_library(tools: Toolchain, source: str, runtime: bytes) -> bytes:
         is_huge = sum(map(source.count, "&|^")) > _MOST_OPTIMISED_OPERATORS
         optimisation = "-O0" if is_huge else _MODEL_OPTIMISATION
         run_commands([tools.compile_command(generated, optimisation)], folder)
-        return _link(tools, folder)
+        return link(tools, folder)
 
 
 def text_library(tools: Toolchain) -> bytes:
     """Compile and link the runtime's text routines, and return the shared library's bytes."""
     with build_directory() as folder:
         _compile_all(tools, runtime_sources("text"), folder)
-        return _link(tools, folder)
+        return link(tools, folder)
 
 
 def can_build(tools: Toolchain) -> bool:
@@ -74,7 +74,7 @@ def can_build(tools: Toolchain) -> bool:
         (folder / "trial.c").write_text(_TRIAL_SOURCE)
         try:
             run_commands([tools.compile_command(Path("trial.c"), "-O0")], folder)
-            _link(tools, folder)
+            link(tools, folder)
         except BuildError:
             return False
     return True
@@ -107,7 +107,8 @@ def _compile_all(tools: Toolchain, sources: list[Path], folder: Path) -> None:
     run_commands([tools.compile_command(unit, _RUNTIME_OPTIMISATION) for unit in units], folder)
 
 
-def _link(tools: Toolchain, folder: Path) -> bytes:
+def link(tools: Toolchain, folder: Path) -> bytes:
+    """The bytes of a shared library of all the objects in `folder`."""
     library = folder / f"library{tools.library_suffix}"
     run_commands([tools.link_command(sorted(folder.glob("*.o")), library)], folder)
     if not library.exists():

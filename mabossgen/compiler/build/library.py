@@ -5,12 +5,13 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
 from mabossgen.compiler import resources
 from mabossgen.compiler.build import cache
+from mabossgen.compiler.build.targets import TARGETS, Target
 from mabossgen.compiler.build.toolchain import HOW_TO_INSTALL, Toolchain, find_toolchain, toolchains
 from mabossgen.errors import BuildError, OutputError
 from mabossgen.model.warnings import warn
@@ -68,6 +69,23 @@ def build_text() -> Built:
     return _fetch("text", _runtime_key(), make)
 
 
+def build_emitted(sources: Mapping[str, str]) -> Built:
+    """The library of an emitted cell's files, by name. It runs on any CPU of this one's family."""
+
+    def make(tools: Toolchain) -> bytes:
+        with no_fork:
+            from mabossgen.compiler.build import compilation
+        with compilation.build_directory() as folder:
+            for name, text in sources.items():
+                (folder / name).write_text(text, "ascii")
+            (code,) = folder.glob("*.c")
+            compilation.run_commands([tools.compile_command(Path(code.name), "-O2")], folder)
+            return compilation.link(tools, folder)
+
+    content_key = cache.key(*sources.values()) + _package_key("compiler/build")
+    return _fetch("cell", content_key, make, TARGETS["portable"])
+
+
 def copy_library(built: Built, destination: PathLike, runtime: Runtime = "cell") -> list[Path]:
     """Copy a model's library for other programs to link to, with its header beside it."""
     library = Path(destination)
@@ -88,8 +106,11 @@ def copy_library(built: Built, destination: PathLike, runtime: Runtime = "cell")
     return [library, *headers]
 
 
-def _fetch(kind: str, content_key: str, make: Callable[[Toolchain], bytes]) -> Built:
+def _fetch(
+    kind: str, content_key: str, make: Callable[[Toolchain], bytes], target: Target | None = None
+) -> Built:
     def fetch_with(tools: Toolchain) -> Built:
+        tools = tools._replace(target=target or tools.target)
         name = _stem(kind, tools, content_key) + tools.library_suffix
         cached = cache.fetch(name, lambda: make(tools))
         if tools.system != "darwin":

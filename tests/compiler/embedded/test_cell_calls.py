@@ -15,7 +15,10 @@ node A { rate_up = $k; rate_down = $hold ? 0 : 2 * $k; }
 node B { logic = A & $k > 0; }
 node C { rate_up = (A + B) * $graded; rate_down = 0; }
 """
-CFG = "$k = 3; $hold = 1; $graded = 0.5; [A, B, C].istate = 1 [0, 0, 0]; B.is_internal = 1;"
+CFG = """
+$spare = 7; $k = 3; $hold = 1; $graded = 0.5;
+[A, B, C].istate = 1 [0, 0, 0]; B.is_internal = 1; max_time = 12.5;
+"""
 A, B, C = range(3)
 
 
@@ -32,7 +35,7 @@ def step(cells, cell, variables=None):
 def test_names_go_to_indices_and_back(cells):
     assert [cells.node_name(node) for node in range(-1, 4)] == [None, b"A", b"B", b"C", None]
     assert [cells.node_index(name) for name in (b"C", b"c", b"", None)] == [C, -1, -1, -1]
-    assert [cells.variable_name(index) for index in (-1, 1, 3)] == [None, b"hold", None]
+    assert [cells.variable_name(index) for index in (-1, 1, 4)] == [None, b"hold", None]
     assert [cells.variable_index(name) for name in (b"hold", b"$hold", b"A", None)] == [
         1,
         1,
@@ -40,6 +43,19 @@ def test_names_go_to_indices_and_back(cells):
         -1,
     ]
     assert len({cells.status_text(status) for status in Status}) == len(Status)
+
+
+def test_a_host_without_the_header_can_ask_for_its_constants(cells):
+    assert (cells.num_nodes(), cells.num_variables(), cells.max_time()) == (3, 4, 12.5)
+    assert (cells.cell_size(), cells.state_name_size()) == (48 + 40 + 8, len("A -- B -- C") + 1)
+    assert [cells.is_output(node) for node in range(-1, 4)] == [-1, 1, 0, 1, -1]
+
+
+def test_a_variable_that_no_rate_uses_comes_last_and_can_be_set(cells):
+    assert (cells.variable_name(3), cells.get_variable(None, 3)) == (b"spare", 7)
+    variables = cells.variables(spare=2)
+    assert cells.get_variable(variables, 3) == 2
+    assert cells.flip_rates(cells.new(), variables) == [3, 0, 0]
 
 
 @pytest.mark.parametrize(
@@ -135,7 +151,9 @@ def test_bad_arguments_change_nothing(cells):
         cells.mutate(cell, A, 5),
         cells.set_tick(cell, -1.0),
         cells.divide(cell, cell, None),
-        cells.set_variable(variables, 3, 1.0),
+        *(call(cell, None) for call in (cells.get_bits, cells.set_bits)),
+        *(call(None) for call in (cells.redraw_state, cells.restart_clock)),
+        cells.set_variable(variables, 4, 1.0),
         cells.set_variable(variables, 0, math.nan),
         cells.set_variable(None, 0, 1.0),
     ]
@@ -151,6 +169,20 @@ def test_ticks_are_neither_lost_nor_doubled_by_rounding(cells):
     for piece in range(30_000):
         cells.advance(cell, cycling, 0.1)
         assert cells.get_node(cell, A) == piece // 3 % 2
+
+
+def test_bits_and_a_redraw_change_neither_mutants_nor_the_clock(cells):
+    cell, bits = cells.new(), ctypes.c_uint64(2**64 - 1)
+    cells.mutate(cell, B, Mutation.HOLD_OFF)
+    cells.set_bits(cell, ctypes.byref(bits))
+    cells.get_bits(cell, ctypes.byref(bits))
+    assert bits.value == 0b101
+    cells.mutate(cell, B, Mutation.HOLD_ON)
+    cells.mutate(cell, A, Mutation.RELAX_ON)
+    cells.advance(cell, None, 2.0)
+    assert cells.redraw_state(cell) == Status.OK
+    assert (cells.state(cell), cells.time(cell)) == ([0, 1, 0], 2)
+    assert cells.flip_rates(cell) == [1, 0, 0.5]
 
 
 def test_ticks_pass_at_a_fixed_point(cells):
@@ -169,6 +201,9 @@ def test_a_step_waits_through_the_schedule(tmp_path):
     cells.mutate(held, 0, Mutation.HOLD_OFF)
     assert step(cells, cell) == (Status.OK, 1)
     assert cells.time(cell) > 7
+    cells.restart_clock(cell)
+    cells.advance(cell, None, 6.0)
+    assert (cells.time(cell), cells.get_node(cell, 0)) == (6, 0)
     assert step(cells, held) == (Status.FIXED_POINT, -1)
 
 

@@ -1,0 +1,1 @@
+"""mabossgen in place of libMaBoSS inside PhysiCell. The C++ is in `runtime/physiboss/`."""

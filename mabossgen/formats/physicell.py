@@ -1,0 +1,51 @@
+"""The Boolean models that PhysiCell's XML settings name."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+from xml.parsers import expat
+
+from mabossgen.errors import Location, ModelError
+from mabossgen.formats.files import read_text
+
+
+class Intracellular(NamedTuple):
+    """A model's two files, as the XML has them, and the nodes and `$variables` that it names."""
+
+    bnd: Path
+    cfg: Path
+    names: tuple[str, ...]
+
+
+def read_intracellulars(path: Path) -> list[Intracellular]:
+    """The model of each cell definition that has one in the settings at `path`."""
+    elements = _parse(path).iterfind(".//intracellular[@type='maboss']")
+    if found := [_intracellular(element, path) for element in elements]:
+        return found
+    raise ModelError(f'{path} names no model: it has no <intracellular type="maboss">')
+
+
+def _parse(path: Path) -> ElementTree.Element:
+    # PhysiCell's parser allows dashes in comments, a bare &, and text before the declaration.
+    text = re.sub(
+        r"(?s)<!--.*?(?:-->|\Z)|<\?xml[^>]*>",
+        lambda skipped: "\n" * skipped[0].count("\n"),
+        read_text(path),
+    )
+    try:
+        return ElementTree.fromstring(re.sub(r"&(?!(amp|lt|gt|quot|apos|#\w+);)", "&amp;", text))
+    except ElementTree.ParseError as error:
+        line, column = error.position
+        message = f"invalid XML: {expat.ErrorString(error.code)}"
+        raise ModelError(message, Location(str(path), line, column + 1)) from None
+
+
+def _intracellular(element: ElementTree.Element, path: Path) -> Intracellular:
+    def file(tag: str) -> Path:
+        if name := element.findtext(tag, "").strip():
+            return Path(name)
+        raise ModelError(f'{path} has an <intracellular type="maboss"> without a <{tag}>')
+
+    names = (each.get("intracellular_name") for each in element.iter())
+    return Intracellular(file("bnd_filename"), file("cfg_filename"), tuple(filter(None, names)))
