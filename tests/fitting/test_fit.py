@@ -214,7 +214,7 @@ def test_an_interruption_keeps_the_best_so_far(model, caplog):
         ({}, ["up", {"down": (1, 2)}], r"\$down has bounds but is not fitted"),
         ({"$up": 1}, ["up"], r"\$up is set by a column"),
         ({"Zed": 0.5}, ["up"], "column Zed names no node"),
-        ({"target": "B:ON"}, ["up"], "column target names nodes, .* column mutant"),
+        ({"target": "B"}, ["up"], "column target names nodes, .* column mutant"),
         ({"A": 1.5}, ["up"], "column A: a share of cells is from 0 to 1, not 1.5"),
         ({"A_error": -1}, ["up"], "column A_error"),
         ({"B_error": 0.1}, ["up"], "B_error needs a column B"),
