@@ -21,11 +21,11 @@ if TYPE_CHECKING:
     from mabossgen.fitting.fit import fit
     from mabossgen.fitting.result import FitResult
     from mabossgen.populations.popmaboss.model import PopModel
-    from mabossgen.populations.popmaboss.result import PopResult
-    from mabossgen.populations.upmaboss import PopulationResult, population
-    from mabossgen.results.files.reading import read_result
+    from mabossgen.populations.popmaboss.result import PopMaBoSSResult, PopResult
+    from mabossgen.populations.upmaboss import PopulationResult, UPMaBoSSResult, population
     from mabossgen.results.plotting.comparison import compare
     from mabossgen.results.result import Result
+    from mabossgen.stored.reading import read_result
     from mabossgen.studies.cohort import cohort
     from mabossgen.studies.doses import dose_response
     from mabossgen.studies.epistasis import epistasis
@@ -43,11 +43,13 @@ __all__ = [
     "Model",
     "ModelError",
     "OutputError",
+    "PopMaBoSSResult",
     "PopModel",
     "PopResult",
     "PopulationResult",
     "Result",
     "SimulationError",
+    "UPMaBoSSResult",
     "__version__",
     "cohort",
     "compare",
@@ -97,9 +99,11 @@ _MODULES = {
     "load": "api.loading",
     "loads": "api.loading",
     "Model": "api.model",
-    "read_result": "results.files.reading",
+    "read_result": "stored.reading",
     "Result": "results.result",
     "PopModel": "populations.popmaboss.model",
+    "PopMaBoSSResult": "populations.popmaboss.result",
+    "UPMaBoSSResult": "populations.upmaboss",
     "PopResult": "populations.popmaboss.result",
     "population": "populations.upmaboss",
     "PopulationResult": "populations.upmaboss",

@@ -6,10 +6,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-__all__ = ["FloatSeries", "mpl", "pd"]
+__all__ = ["FloatSeries", "LazyModule", "mpl", "pd"]
 
 
-class _LazyPackage:
+class LazyModule:
+    """Stands for a module, and imports it or one of its `modules` when a name is asked for."""
+
     def __init__(self, name: str, *modules: str) -> None:
         self._name, self._modules = name, modules
 
@@ -29,6 +31,6 @@ if TYPE_CHECKING:
 
     FloatSeries: TypeAlias = pd.Series[float]
 else:
-    mpl = _LazyPackage("matplotlib", "axes", "figure")
-    pd = _LazyPackage("pandas")
+    mpl = LazyModule("matplotlib", "axes", "figure")
+    pd = LazyModule("pandas")
     FloatSeries = "pd.Series"  # Only pandas's stubs let a Series say what it holds.

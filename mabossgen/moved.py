@@ -116,7 +116,12 @@ NAMES = {
     "exact.limits:Budget": "exact.limits:WorkBudget",
     "exact.motion:Motion": "exact.propagators:Propagator",
     "exact.stationary:stationary": "exact.stationary:stationary_shares",
+    **{
+        f"populations.upmaboss.result:{name}": f"populations.upmaboss.checkpoint:{name}"
+        for name in ("checkpoint_path", "read_checkpoint")
+    },
     "results.clustering:Numbers": "results.stationary:Integers",
+    "results.files.reading:read_result": "stored.reading:read_result",
     "results.folding:Folded": "results.states:TopStates",
     "results.folding:fold": "results.states:top_states",
     "results.names:JOINT": "results.states:SEPARATOR",

@@ -11,7 +11,7 @@ PACKAGE = Path(mabossgen.__file__).parent
 BASE = ["version", "errors", "output", "lazy"]
 LAYERS = ["parallel", "model", "formats", "compiler", "simulation", "exact"]
 LAYERS += ["results", "api", "conditions", "studies"]
-LAYERS += ["ensembles", "fitting", "populations", "pymaboss", "cli"]
+LAYERS += ["ensembles", "fitting", "populations", "stored", "pymaboss", "cli"]
 
 
 def imported_layers(path):

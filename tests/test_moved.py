@@ -47,7 +47,7 @@ def test_what_never_existed_is_still_missing():
 def test_a_fresh_process_opens_the_released_pickles():
     paths = [RELEASED / f"{name}.pickle" for name in ("result", "model", "population")]
     kinds = succeed(sys.executable, "-c", UNPICKLING, *paths).stdout.split()
-    assert kinds == ["Result", "Model", "PopulationResult"]
+    assert kinds == ["Result", "Model", "UPMaBoSSResult"]
 
 
 def test_the_package_itself_uses_no_old_path():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,7 +10,8 @@ from mabossgen.ensembles.simulation import Plan
 from mabossgen.errors import ModelError
 from mabossgen.formats.tables import text_field
 from mabossgen.lazy import mpl, pd
-from mabossgen.output import PathLike, staged
+from mabossgen.output import PathLike
+from mabossgen.results.files.saving import Files, save
 from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.record import Record, beside_errors
 from mabossgen.results.result import Result
@@ -26,14 +26,14 @@ _LABEL = "member"
 class EnsembleRecord(Record):
     """The pooled estimates, and each member's outputs in the last window."""
 
-    plan: Plan
+    plan: Plan | None = None  # A result that was read from files has none.
     member_names: tuple[str, ...]
     member_nodes: Series  # (members, outputs); NaN for a member that was never drawn
     member_tables: Mapping[int, Estimates] = field(default_factory=dict)
 
     def replay(self, count: int) -> Iterator[Trace]:
         """So many of the trajectories, spread evenly over the members."""
-        return self.plan.traces(count)
+        return self.require(self.plan, "trajectories").traces(count)
 
     def of_member(self, member: int) -> Record:
         """One member's own record, if the run kept it. It has no trajectories to replay."""
@@ -48,8 +48,8 @@ class EnsembleResult(Result):
     Examples
     --------
     >>> ensemble = mabossgen.load_ensemble([model, model.with_parameters({"k": 0})])
-    >>> ensemble.run().nodes()["Target"].round(1).iloc[-1].item()
-    0.3
+    >>> ensemble.run().members()["Target"].round(1).tolist()
+    [0.7, 0.0]
     """
 
     record: EnsembleRecord
@@ -57,18 +57,8 @@ class EnsembleResult(Result):
     def members(self) -> pd.DataFrame:
         """Give each member's probability that each output is on, in the last window.
 
-        After a run with `final=True`, the probabilities are those at `max_time` itself.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each member: `member`, then NAME and NAME_error for each output.
-
-        Examples
-        --------
-        >>> ensemble = mabossgen.load_ensemble([model, model.with_parameters({"k": 0})])
-        >>> ensemble.run().members()["Target"].round(1).tolist()
-        [0.7, 0.0]
+        After a run with `final=True`, the probabilities are those at `max_time` itself. A row has
+        `member`, and then NAME and NAME_error for each output.
         """
         record = self.record
         columns = with_error_names(record.outputs)
@@ -84,60 +74,20 @@ class EnsembleResult(Result):
         """Plot each member as a point, by the first two principal components of `members`.
 
         Members that end alike lie together. Arrows show the outputs that set them apart most.
-
-        Parameters
-        ----------
-        ax
-            The axes to draw on. By default a new figure is made.
-        palette
-            A dict of colours by member, a list of colours in their order, or a colormap's name.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes of the plot.
-
-        Examples
-        --------
-        >>> ensemble = mabossgen.load_ensemble([model, model.with_parameters({"k": 0})])
-        >>> ax = ensemble.run().plot_members()
         """
         from mabossgen.ensembles.plots import members
-        from mabossgen.results.plotting.plots import with_model_title
 
         record = self.record
         ax = members(ax, record.member_nodes.mean, record.member_names, self.outputs, palette)
-        return with_model_title(ax, record)
+        return self._titled(ax)
 
     def save(self, prefix: PathLike, *, hexfloat: bool = False, format: str = "csv") -> list[Path]:
-        """Write MaBoSS's files of the pooled trajectories, and `members` as PREFIX_members.csv.
-
-        Parameters
-        ----------
-        prefix
-            The start of each file's path.
-        hexfloat
-            Write the numbers of MaBoSS's files in hexadecimal, which keeps every bit.
-        format
-            That of MaBoSS's files, "csv" or "json".
-
-        Returns
-        -------
-        list of pathlib.Path
-            The files.
-
-        Examples
-        --------
-        >>> mabossgen.load_ensemble([model, model]).run().save("out")[-1].name
-        'out_members.csv'
-        """
-        record, path = self.record, Path(os.fspath(prefix) + MEMBERS_SUFFIX)
+        """Write the pooled run's files in this `format`, and `members` as PREFIX_members.csv."""
+        record = self.record
         rows = zip(record.member_names, beside_errors(record.member_nodes).tolist(), strict=True)
         lines = [
             [_LABEL, *with_error_names(record.outputs)],
             *([text_field(name), *map(repr, values)] for name, values in rows),
         ]
-        text = "".join(",".join(line) + "\n" for line in lines)
-        with staged() as stage:
-            stage.path(path).write_text(text, "utf-8", "backslashreplace")
-            return [*super().save(prefix, hexfloat=hexfloat, format=format), path]
+        members: Files = {MEMBERS_SUFFIX: (",".join(line) + "\n" for line in lines)}
+        return save(record, prefix, hexfloat=hexfloat, format=format, further=members)

@@ -10,14 +10,19 @@ import numpy as np
 from mabossgen.api.arguments import as_path
 from mabossgen.api.model import Model
 from mabossgen.exact.snapshots import Snapshots
-from mabossgen.fitting.data import Data, Experiment
+from mabossgen.fitting.data import Data
 from mabossgen.fitting.intervals import Intervals
 from mabossgen.fitting.predictions import shares_at
 from mabossgen.formats.printing import format_number
 from mabossgen.formats.tables import text_field
 from mabossgen.lazy import mpl, pd
 from mabossgen.output import PathLike, staged
+from mabossgen.results.base import BaseResult, Compared, plots
 from mabossgen.results.plotting.palettes import Colouring, Palette
+from mabossgen.results.record import Record, name_of
+from mabossgen.simulation.estimates import Estimates
+
+SUFFIXES = ("_fit.csv", "_residuals.csv", "_fit.cfg")
 
 _CURVE_POINTS = 121
 _CURVE_SAMPLES = 20_000
@@ -25,7 +30,7 @@ _MOST_PANELS = 24
 _PANEL_INCHES = (5.2, 3.4)
 
 
-class FitResult:
+class FitResult(BaseResult):
     """The outcome of `fit`.
 
     Attributes
@@ -48,6 +53,8 @@ class FitResult:
     >>> list(mabossgen.fit(model, data, ["k"]).table)
     ['estimate', 'low', 'high', 'identifiable']
     """
+
+    _KIND = "a fit"
 
     def __init__(
         self,
@@ -93,45 +100,34 @@ class FitResult:
     def plot(
         self, figure: mpl.figure.Figure | None = None, *, palette: Palette | None = None
     ) -> mpl.figure.Figure:
-        """Draw the data over the fitted curves, in a panel for each of the first 24 conditions.
-
-        Parameters
-        ----------
-        figure
-            The figure to draw on. By default a new one is made.
-        palette
-            A dict of colours by node, a list of colours, or a colormap's name.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure.
-
-        Examples
-        --------
-        >>> import pandas as pd
-        >>> data = pd.DataFrame({"time": [0.5, 1, 3], "Target": [0.65, 0.74, 0.75]})
-        >>> mabossgen.fit(model, data, ["k"]).plot().savefig("fit.png")
-        """
-        from mabossgen.results.plotting.plots import sized_figure
-
-        nodes = self._data.nodes
-        # A node that a run shows has the colour that it has there.
-        outputs = self.model.outputs if set(nodes) <= set(self.model.outputs) else nodes
-        shades = Colouring(palette, outputs, self.model.nodes)(nodes)
-        shown = self._data.experiments[:_MOST_PANELS]
-        columns = min(len(shown), 3 if len(shown) > 4 else 2)
-        rows = -(-len(shown) // columns)
-        figure = sized_figure(figure, (columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1]))
-        for at, experiment in enumerate(shown, start=1):
-            self._draw(figure.add_subplot(rows, columns, at), experiment, shades)
-        return figure
-
-    def _draw(self, ax: mpl.axes.Axes, experiment: Experiment, shades: list[str]) -> None:
-        from mabossgen.results.plotting.plots import time_axes
+        """Draw the data over the fitted curves, in a panel for each of the first 24 conditions."""
         from mabossgen.results.plotting.style import add_legend, node_label
 
+        names, residuals = self._names(), self.residuals
+        colouring = Colouring(palette, names.outputs, names.nodes)
+        nodes = [node for node in names.outputs if node in set(residuals["node"])]
+        shades = dict(zip(nodes, colouring(nodes), strict=True))
+        shown = [*residuals.groupby("condition", sort=False)][:_MOST_PANELS]
+        columns = min(len(shown), 3 if len(shown) > 4 else 2)
+        rows = -(-len(shown) // columns)
+        figure = plots.sized_figure(figure, (columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1]))
+        for at, (label, points) in enumerate(shown, start=1):
+            ax = plots.time_axes(figure.add_subplot(rows, columns, at), "", "Share of cells")
+            ax.set(ylim=(-0.03, 1.03))
+            ax.set_title(str(label), parse_math=False)
+            curves, lines = self._curves(str(label), points), []
+            for node in (measured := [node for node in nodes if node in set(points["node"])]):
+                lines += ax.plot(curves.index, curves[node], color=shades[node])
+                own = points[points["node"] == node]
+                errors = own["error"] if own["error"].notna().all() else None
+                ax.errorbar(own["time"], own["observed"], errors, fmt="o", ms=3.5, c=shades[node])
+            add_legend(ax, lines, [*map(node_label, measured)])
+        return figure
+
+    def _curves(self, condition: str, points: pd.DataFrame) -> pd.DataFrame:
+        """The fitted shares over time under the condition of this label, for each measured node."""
         data, program = self._data, self.model.program
+        experiment = next(each for each in data.experiments if each.condition.label == condition)
         settings = replace(
             experiment.condition.settings(self.model.with_outputs(data.nodes)),
             sample_count=min(self.samples, _CURVE_SAMPLES),
@@ -140,49 +136,31 @@ class FitResult:
         )
         end = max(each.times[-1] for each in data.experiments)
         times = np.linspace(0, 1.02 * end, _CURVE_POINTS)
-        curves = shares_at(program, settings, times, Snapshots(program))
-        time_axes(ax, "", "Share of cells").set(ylim=(-0.03, 1.03))
-        ax.set_title(experiment.condition.label, parse_math=False)
-        lines, nodes = [], np.unique(experiment.node_of)
-        for node in nodes:
-            own = experiment.node_of == node
-            lines += ax.plot(times, curves[:, node], color=shades[node])
-            ax.errorbar(
-                experiment.times[experiment.time_of[own]],
-                data.shares[experiment.places][own],
-                None if data.errors is None else data.errors[experiment.places][own],
-                fmt="o",
-                markersize=3.5,
-                color=shades[node],
-            )
-        add_legend(ax, lines, [node_label(data.nodes[node]) for node in nodes])
+        shares = shares_at(program, settings, times, Snapshots(program))
+        return pd.DataFrame(shares, times, list(data.nodes))
+
+    def _names(self) -> Record:
+        """A node that a run of the model shows is to have the colour that it has there."""
+        model, nodes = self.model, self._data.nodes
+        outputs = model.outputs if set(nodes) <= set(model.outputs) else nodes
+        return self._record(outputs, model.nodes, name_of(model.network))
+
+    @staticmethod
+    def _record(outputs: tuple[str, ...], nodes: tuple[str, ...], name: str) -> Record:
+        nothing = Estimates(0, 0, "unknown")
+        return Record(nothing, nodes, outputs, (), np.nan, np.nan, model_name=name)
+
+    def _compared(self) -> Compared:
+        return Compared(self._names(), intervals=self.table)
 
     def save(self, prefix: PathLike) -> list[Path]:
-        """Write the table, the residuals, and a `.cfg` with the estimates. All appear, or none.
-
-        Parameters
-        ----------
-        prefix
-            The start of each file's path.
-
-        Returns
-        -------
-        list of pathlib.Path
-            The files.
-
-        Examples
-        --------
-        >>> import pandas as pd
-        >>> data = pd.DataFrame({"time": [0.5, 1, 3], "Target": [0.65, 0.74, 0.75]})
-        >>> [path.name for path in mabossgen.fit(model, data, ["k"]).save("out")]
-        ['out_fit.csv', 'out_residuals.csv', 'out_fit.cfg']
-        """
+        """Write the table, the residuals, and a `.cfg` with the estimates. All appear, or none."""
         residuals = self.residuals
         lines = [",".join(residuals.columns)] + [
             ",".join([text_field(label), repr(time), node, *(_cell(each) for each in numbers)])
             for label, time, node, *numbers in residuals.itertuples(index=False)
         ]
-        remarks = ["" if known else " // not determined" for known in self._found.identifiable]
+        remarks = ["" if known else " // not determined" for known in self.table["identifiable"]]
         settings = [
             f"${name} = {format_number(value)};{remark}\n"
             for (name, value), remark in zip(self.parameters.items(), remarks, strict=True)
@@ -194,7 +172,8 @@ class FitResult:
                 stage.path(path).write_text(text, "utf-8")
         return paths
 
-    def __repr__(self) -> str:
+    def summary(self) -> str:
+        """Describe the fit, and list its estimates and intervals."""
         return "\n".join([self._headline(), self.table.to_string(float_format="{:.4g}".format)])
 
     def _repr_html_(self) -> str:
@@ -209,7 +188,7 @@ class FitResult:
 def fit_paths(prefix: PathLike) -> list[Path]:
     """The files that `FitResult.save` writes."""
     start = as_path(prefix, "the prefix")
-    return [Path(f"{start}_{name}") for name in ("fit.csv", "residuals.csv", "fit.cfg")]
+    return [Path(start + suffix) for suffix in SUFFIXES]
 
 
 def _cell(number: float) -> str:

@@ -307,9 +307,14 @@ def text_field(text: str) -> str:
     """A comma-separated field that no spreadsheet takes for a formula, whichever way it splits."""
     if text.startswith(tuple(_FORMULA_START)) and not re.fullmatch(r"-\d+(\.\d+)?", text):
         text = "'" + text
-    if re.search(f'[,"]|; ?[{re.escape(_FORMULA_START)}]', text):
+    if re.search(f'[,"\\n\\r]|; ?[{re.escape(_FORMULA_START)}]', text):
         return '"' + text.replace('"', '""') + '"'
     return text
+
+
+def text_of_field(field: str) -> str:
+    """The text that `text_field` wrote, once a CSV reader has taken off the quotes."""
+    return field[1:] if field[:1] == "'" and field[1:].startswith(tuple(_FORMULA_START)) else field
 
 
 class Numbers:

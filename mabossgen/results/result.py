@@ -15,6 +15,7 @@ from mabossgen.lazy import mpl, pd
 from mabossgen.model.settings import Settings
 from mabossgen.output import PathLike
 from mabossgen.results import stationary
+from mabossgen.results.base import BaseResult, Compared, plots, tables
 from mabossgen.results.files.saving import save
 from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.record import Clusters, Record, RunInfo, name_of
@@ -25,18 +26,34 @@ from mabossgen.simulation.estimates import Deferred, Distribution, Estimates, Se
 ClosedClasses: TypeAlias = Deferred[list[tuple[float, Distribution]]]
 
 
-class Result:
+class Result(BaseResult):
     """The tables, plots and files of one run.
 
-    Tables over time have a row for each window, under the time at which it starts. With many
-    outputs, the first call that needs every state over time replays the run, which takes longer.
+    Tables are pandas DataFrames. One over time has a row for each window, under the time at which
+    it starts. With many outputs, the first call that needs every state over time replays the run.
+
+    The methods of every kind of result share these arguments:
+
+    - `errors`: follow each column NAME with its standard error, NAME_error.
+    - `top`: keep only so many states, the likeliest. The rest are summed in "<other>".
+    - `min_probability`: keep only the states that reach this probability in some window.
+    - `ax`, `figure`: what to draw on, by default a new figure. The plot returns it.
+    - `palette`: a dict of colours by node or state, a list of colours, or a colormap's name.
+    - `prefix`: the start of each file's path, as in PREFIX_probtraj.csv.
+    - `hexfloat`: write numbers in hexadecimal, which keeps every bit.
 
     Examples
     --------
-    >>> result = model.run(max_time=3)
-    >>> result.nodes().index.tolist()
-    [0.0, 1.0, 2.0]
+    >>> result.nodes()["Target"].round(1).to_dict()
+    {0.0: 0.5, 1.0: 0.7, 2.0: 0.7, 3.0: 0.7, 4.0: 0.7}
+    >>> result.last_states()["Proba"].round(1).to_dict()
+    {'Signal -- Target': 0.7, 'Signal': 0.3}
+    >>> [path.name for path in result.save("out")]
+    ['out_probtraj.csv', 'out_fp.csv', 'out_nodes.csv', 'out_run.txt']
+    >>> result.plot().savefig("overview.png")
     """
+
+    _KIND = "a run of single cells"
 
     def __init__(self, record: Record) -> None:
         self.record = record
@@ -90,184 +107,46 @@ class Result:
     def states(
         self, *, errors: bool = False, top: int | None = None, min_probability: float = 0.0
     ) -> pd.DataFrame:
-        """Give the probability of each output state over time.
+        """Give the probability of each output state over time, with a column for each state.
 
-        Parameters
-        ----------
-        errors
-            Follow each column NAME with its standard error, NAME_error.
-        top
-            Keep only so many states, those with the highest peaks. The rest are summed in
-            "<other>". Without it, a table that would pass 256 MiB is cut to that size, with a
-            warning.
-        min_probability
-            Keep only the states that reach this probability in some window.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each window, and a column for each state.
-
-        Examples
-        --------
-        >>> list(result.states())
-        ['Signal', 'Signal -- Target']
+        Without `top`, a table that would pass 256 MiB is cut to that size, with a warning.
         """
-        from mabossgen.results import tables
-
         return tables.states(self.record, errors, top, min_probability)
 
     def state_entries(self) -> pd.DataFrame:
-        """Give all of `states` without its zeros, however many states there are.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each state in each window in which it occurs.
-
-        Examples
-        --------
-        >>> list(result.state_entries())
-        ['Time', 'State', 'Proba', 'ErrorProba']
-        """
-        from mabossgen.results import tables
-
+        """Give all of `states` without its zeros, as rows of Time, State, Proba and ErrorProba."""
         return tables.state_entries(self.record)
 
     def nodes(self, *, errors: bool = False) -> pd.DataFrame:
-        """Give the probability that each output is on, over time.
-
-        Parameters
-        ----------
-        errors
-            Follow each column NAME with its standard error, NAME_error.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each window, and a column for each output.
-
-        Examples
-        --------
-        >>> result.nodes()["Target"].round(1).tolist()
-        [0.5, 0.7, 0.7, 0.7, 0.7]
-        """
-        from mabossgen.results import tables
-
+        """Give the probability that each output is on, over time."""
         return tables.over_time(self.record, self.outputs, self.record.node_series(), errors)
 
     def entropy(self, *, errors: bool = False) -> pd.DataFrame:
         """Give the transition entropy TH and the entropy H over time, in bits.
 
-        Parameters
-        ----------
-        errors
-            Add the standard error of TH. The method gives H none.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each window. A nodes-only run has no H, nor has one whose table of states
-            passes its memory budget.
-
-        Examples
-        --------
-        >>> list(result.entropy(errors=True))
-        ['TH', 'TH_error', 'H']
+        H has no error. A nodes-only run lacks it, as does one whose states pass the memory budget.
         """
-        from mabossgen.results import tables
-
         return tables.entropy(self.record.with_entropies(), errors)
 
     def hamming(self, *, errors: bool = False) -> pd.DataFrame:
-        """Give the probability of each distance from the reference state, over time.
-
-        Parameters
-        ----------
-        errors
-            Follow each column NAME with its standard error, NAME_error.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each window, and a column for each distance.
-
-        Examples
-        --------
-        >>> list(model.with_config("Target.refstate = 1;").run().hamming())
-        ['HD=0', 'HD=1']
-        """
-        from mabossgen.results import tables
-
+        """Give the probability of each distance from the reference state (HD=0, ...) over time."""
         return tables.hamming(self.record, errors)
 
     def last_states(self) -> pd.DataFrame:
-        """Give the output states averaged over the last window, which is the last row of `states`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each state, likeliest first, with the columns Proba and ErrorProba.
-
-        Examples
-        --------
-        >>> result.last_states()["Proba"].round(1).to_dict()
-        {'Signal -- Target': 0.7, 'Signal': 0.3}
-        """
-        from mabossgen.results import tables
-
+        """Give Proba and ErrorProba of each output state in the last window, likeliest first."""
         return tables.distribution(self.record.last_window(), self.outputs)
 
     def final(self) -> pd.DataFrame:
-        """Give the output states at `max_time` itself.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each state, likeliest first, with the columns Proba and ErrorProba.
-
-        Examples
-        --------
-        >>> result.final().index[0]
-        'Signal -- Target'
-        """
-        from mabossgen.results import tables
-
+        """Give Proba and ErrorProba of each output state at `max_time` itself, likeliest first."""
         found = self.record.require(self.record.estimates.final, "states at max_time")
         return tables.distribution(found, self.outputs)
 
     def final_nodes(self) -> pd.DataFrame:
-        """Give the probability that each output is on at `max_time` itself.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each output, with the columns Proba and ErrorProba.
-
-        Examples
-        --------
-        >>> result.final_nodes()["Proba"].round(1).to_dict()
-        {'Signal': 1.0, 'Target': 0.7}
-        """
-        from mabossgen.results import tables
-
+        """Give Proba and ErrorProba of each output's being on at `max_time` itself."""
         return tables.final_nodes(self.record)
 
     def fixed_points(self) -> pd.DataFrame:
-        """Give the fixed points that trajectories reached by `max_time`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each, likeliest first: Proba, ErrorProba, and a 0 or 1 for every node.
-
-        Examples
-        --------
-        >>> list(model.mutate({"Signal": "OFF"}).run().fixed_points().index)
-        ['<nil>']
-        """
-        from mabossgen.results import tables
-
+        """Give the fixed points reached by `max_time`: Proba, ErrorProba and each node's 0 or 1."""
         return tables.fixed_points(self.record)
 
     def stationary(
@@ -279,7 +158,9 @@ class Result:
     ) -> pd.DataFrame:
         """Give the stationary distributions, over the states of all nodes.
 
-        A simulation clusters its first trajectories. An exact solution gives its closed classes.
+        A simulation clusters its first trajectories, and warns if the clusters are transients.
+        An exact solution gives its closed classes. There is a row for each Cluster (from 1) and
+        State, and ClusterProba is the probability of ending in the cluster.
 
         Parameters
         ----------
@@ -288,24 +169,12 @@ class Result:
         threshold
             The similarity at which two are in one cluster: by default `statdist_cluster_threshold`.
         top
-            The most states to list for each cluster, as in `states`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each Cluster (from 1) and State. ClusterProba is the probability of ending in
-            the cluster.
-
-        Examples
-        --------
-        >>> len(result.stationary(100, 0.5))
-        2
+            The most states to list for each cluster.
         """
-        from mabossgen.results import tables
-
         record = self.record
         if record.clusters is None:
-            clusters, _ = stationary.estimate(record, trajectories, threshold)
+            clusters, clustered = stationary.estimate(record, trajectories, threshold)
+            stationary.warn_of_transients(clustered)
         elif not record.run and (trajectories, threshold) != (None, None):
             raise ModelError("clusters that were read from a file cannot be made anew")
         elif isinstance(known := record.clusters(), SimulationError):
@@ -315,69 +184,24 @@ class Result:
         return tables.stationary(clusters, record.nodes, top)
 
     def observed_graph(self) -> pd.DataFrame:
-        """Give the changes of state of the nodes that have `in_graph` set.
+        """Give the changes of state of the nodes that have `in_graph` set, by Source and Target.
 
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each Source and Target. Proba is the change's share of those from its source,
-            and Duration is the mean stay before it.
-
-        Examples
-        --------
-        >>> len(model.with_config("Target.in_graph = 1;").run().observed_graph())
-        2
+        Proba is a change's share of those from its source, and Duration is the mean stay before it.
         """
-        from mabossgen.results import tables
-
         return tables.observed_graph(self.record)
 
     def save(self, prefix: PathLike, *, hexfloat: bool = False, format: str = "csv") -> list[Path]:
-        """Write MaBoSS's result files. Either all are written, or none.
+        """Write MaBoSS's files in the `format` "csv" or "json", all or none, and return the paths.
 
         If the table of states passes its memory budget, the others are written with a warning.
-
-        Parameters
-        ----------
-        prefix
-            The start of each file's path, as in PREFIX_probtraj.csv.
-        hexfloat
-            Write numbers in hexadecimal, which keeps every bit.
-        format
-            "csv" or "json".
-
-        Returns
-        -------
-        list of pathlib.Path
-            The files.
-
-        Examples
-        --------
-        >>> [path.name for path in result.save("out")]
-        ['out_probtraj.csv', 'out_fp.csv', 'out_nodes.csv', 'out_run.txt']
         """
         return save(self.record, prefix, hexfloat=hexfloat, format=format)
 
-    def plot(self, *, palette: Palette | None = None) -> mpl.figure.Figure:
-        """Draw an overview on one page. More than ten outputs are drawn as a heat map.
-
-        Parameters
-        ----------
-        palette
-            A dict of colours by node or state, a list of colours, or a colormap's name.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The page.
-
-        Examples
-        --------
-        >>> result.plot().savefig("overview.png")
-        """
-        from mabossgen.results.plotting import plots
-
-        return plots.draw_overview(self.record, palette=palette)
+    def plot(
+        self, figure: mpl.figure.Figure | None = None, *, palette: Palette | None = None
+    ) -> mpl.figure.Figure:
+        """Draw an overview on one page. More than ten outputs are drawn as a heat map."""
+        return plots.draw_overview(self.record, figure, palette)
 
     def plot_states(
         self,
@@ -387,33 +211,8 @@ class Result:
         min_probability: float = MIN_PLOTTED,
         palette: Palette | None = None,
     ) -> mpl.axes.Axes:
-        """Plot the likeliest states over time, with error bands.
-
-        Parameters
-        ----------
-        ax
-            The axes to draw on. By default a new figure is made.
-        top
-            The most states to show. The rest are shown together.
-        min_probability
-            Show only states that reach this probability.
-        palette
-            A dict of colours by state, a list of colours, or a colormap's name.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes of the plot.
-
-        Examples
-        --------
-        >>> ax = result.plot_states(top=5)
-        """
-        from mabossgen.results.plotting import plots
-
-        return plots.with_model_title(
-            plots.states(self.record, ax, top, min_probability, palette), self.record
-        )
+        """Plot the likeliest states over time, with error bands."""
+        return self._titled(plots.states(self.record, ax, top, min_probability, palette))
 
     def plot_nodes(
         self,
@@ -422,29 +221,8 @@ class Result:
         nodes: list[str] | None = None,
         palette: Palette | None = None,
     ) -> mpl.axes.Axes:
-        """Plot outputs over time, with error bands.
-
-        Parameters
-        ----------
-        ax
-            The axes to draw on. By default a new figure is made.
-        nodes
-            The outputs to show. By default they are the ten that move most.
-        palette
-            A dict of colours by node, a list of colours, or a colormap's name.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes of the plot.
-
-        Examples
-        --------
-        >>> ax = result.plot_nodes(nodes=["Target"])
-        """
-        from mabossgen.results.plotting import plots
-
-        return plots.with_model_title(plots.nodes(self.record, ax, nodes, palette), self.record)
+        """Plot these `nodes`, or the ten outputs that move most, over time with error bands."""
+        return self._titled(plots.nodes(self.record, ax, nodes, palette))
 
     def plot_heatmap(
         self,
@@ -453,31 +231,11 @@ class Result:
         nodes: list[str] | None = None,
         palette: Palette | None = None,
     ) -> mpl.axes.Axes:
-        """Plot many outputs over time, each as a row of a heat map.
+        """Plot these `nodes`, or up to 80 outputs that move most, as rows of a heat map.
 
-        Parameters
-        ----------
-        ax
-            The axes to draw on. By default a new figure is made.
-        nodes
-            The outputs to show, from the top. By default they are up to 80 that move most, with
-            those that move alike side by side.
-        palette
-            A colormap's name or a list of colours for the scale, or a dict of colours for the
-            nodes' names.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes of the plot.
-
-        Examples
-        --------
-        >>> ax = result.plot_heatmap(palette="viridis")
+        A colormap or a list of colours gives the scale, and a dict colours the nodes' names.
         """
-        from mabossgen.results.plotting import plots
-
-        return plots.with_model_title(plots.heatmap(self.record, ax, nodes, palette), self.record)
+        return self._titled(plots.heatmap(self.record, ax, nodes, palette))
 
     def plot_last_states(
         self,
@@ -489,33 +247,9 @@ class Result:
     ) -> mpl.axes.Axes:
         """Plot a pie of the last window's states or, for a final run, of those at `max_time`.
 
-        If the states shown would fill less than half of the pie, the `top` ones are drawn as bars.
-
-        Parameters
-        ----------
-        ax
-            The axes to draw on. By default a new figure is made.
-        top
-            The most states to show. The rest are shown together.
-        min_probability
-            Show only states that reach this probability.
-        palette
-            A dict of colours by state, a list of colours, or a colormap's name.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes of the plot.
-
-        Examples
-        --------
-        >>> ax = result.plot_last_states()
+        If the states shown would fill less than half of the pie, they are drawn as bars.
         """
-        from mabossgen.results.plotting import plots
-
-        return plots.with_model_title(
-            plots.last_states(self.record, ax, top, min_probability, palette), self.record
-        )
+        return self._titled(plots.last_states(self.record, ax, top, min_probability, palette))
 
     def plot_final(
         self,
@@ -524,31 +258,8 @@ class Result:
         top: int = TOP_PLOTTED,
         palette: Palette | None = None,
     ) -> mpl.axes.Axes:
-        """Plot a bar for each of the likeliest final states, which are those at `max_time` itself.
-
-        Parameters
-        ----------
-        ax
-            The axes to draw on. By default a new figure is made.
-        top
-            The most states to show. A note gives the sum of the rest.
-        palette
-            A dict of colours by state, a list of colours, or a colormap's name.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes of the plot.
-
-        Examples
-        --------
-        >>> ax = result.plot_final()
-        """
-        from mabossgen.results.plotting import plots
-
-        return plots.with_model_title(
-            plots.final_states(self.record, ax, top, palette), self.record
-        )
+        """Plot a bar for each of the likeliest states at `max_time` itself."""
+        return self._titled(plots.final_states(self.record, ax, top, palette))
 
     def plot_fixed_points(
         self,
@@ -557,100 +268,30 @@ class Result:
         top: int = TOP_PLOTTED,
         palette: Palette | None = None,
     ) -> mpl.axes.Axes:
-        """Plot a bar for each of the likeliest fixed points.
-
-        Parameters
-        ----------
-        ax
-            The axes to draw on. By default a new figure is made.
-        top
-            The most fixed points to show. A note gives the sum of the rest.
-        palette
-            A dict of colours by state, a list of colours, or a colormap's name.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes of the plot.
-
-        Examples
-        --------
-        >>> ax = result.plot_fixed_points()
-        """
-        from mabossgen.results.plotting import plots
-
-        return plots.with_model_title(
-            plots.fixed_points(self.record, ax, top, palette), self.record
-        )
+        """Plot a bar for each of the likeliest fixed points."""
+        return self._titled(plots.fixed_points(self.record, ax, top, palette))
 
     def plot_entropy(
         self, ax: mpl.axes.Axes | None = None, *, palette: Palette | None = None
     ) -> mpl.axes.Axes:
-        """Plot H, and TH with its error band, over time.
-
-        Parameters
-        ----------
-        ax
-            The axes to draw on. By default a new figure is made.
-        palette
-            A dict of colours by "H" and "TH", a list of colours, or a colormap's name.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes of the plot.
-
-        Examples
-        --------
-        >>> ax = result.plot_entropy()
-        """
-        from mabossgen.results.plotting import plots
-
-        record = self.record.with_entropies()
-        return plots.with_model_title(plots.entropy(record, ax, palette), record)
+        """Plot H, and TH with its error band, over time."""
+        return self._titled(plots.entropy(self.record.with_entropies(), ax, palette))
 
     def plot_hamming(
         self, ax: mpl.axes.Axes | None = None, *, palette: Palette | None = None
     ) -> mpl.axes.Axes:
-        """Plot the distribution of the distance from the reference state, over time.
-
-        Parameters
-        ----------
-        ax
-            The axes to draw on. By default a new figure is made.
-        palette
-            A dict of colours by "HD=0" and so on, a list of colours, or a colormap's name.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes of the plot.
-
-        Examples
-        --------
-        >>> ax = result.plot_hamming()
-        """
-        from mabossgen.results.plotting import plots
-
-        return plots.with_model_title(plots.hamming(self.record, ax, palette), self.record)
+        """Plot the distribution of the distance from the reference state, over time."""
+        return self._titled(plots.hamming(self.record, ax, palette))
 
     def summary(self) -> str:
-        """Describe the run in a few lines, as `mabossgen run` does.
-
-        Returns
-        -------
-        str
-            The run, its likeliest final states, and its fixed points.
-
-        Examples
-        --------
-        >>> result.summary().splitlines()[-1]
-        'No fixed points'
-        """
+        """Describe the run, its likeliest final states and its fixed points in a few lines."""
         return summarise(self.record)
 
-    def __repr__(self) -> str:
-        return self.summary()
+    def _titled(self, ax: mpl.axes.Axes) -> mpl.axes.Axes:
+        return plots.with_model_title(ax, self.record)
+
+    def _compared(self) -> Compared:
+        return Compared(self.record)
 
     def _repr_html_(self) -> str:
         return summarise_as_html(self.record)

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mabossgen.errors import ModelError
+from mabossgen.model.warnings import warn
 from mabossgen.results.record import Clusters, Record, share_of_samples
 from mabossgen.simulation.estimates import Floats, States, Trace, distinct_states
 
@@ -32,6 +33,9 @@ _TILE_ROWS = 1024
 _POPULAR = 0.1
 # Far above the rounding of a sum of shares: a similarity at the threshold reaches it.
 _ROUNDING = 1e-12
+# The clusters are transients if more than this share of the trajectories is cut off from its like.
+_MOST_CUT_OFF = 0.1
+_FEWEST_TO_JUDGE = 20
 
 
 class Shares(NamedTuple):
@@ -70,6 +74,31 @@ def estimate(
     states, shares = time_shares(record.replay(int(trajectories)))
     labels = cluster_labels(shares, float(threshold))
     return average_clusters(states, shares, labels), Trajectories(states, shares, labels)
+
+
+def warn_of_transients(clustered: Trajectories) -> None:
+    """Warn if the clusters tell the ways to an attractor apart, and not the attractors.
+
+    Trajectories that stay longest in the same state belong together. One that is alone in its
+    cluster, and has no state for half of its time, has not yet seen its attractor whole.
+    """
+    (shares, states, starts), labels = clustered.shares, clustered.labels
+    rows = np.repeat(np.arange(len(labels)), np.diff(starts))
+    longest = np.lexsort((shares, rows))[starts[1:] - 1]
+    pairs, sizes = np.unique(states[longest] * len(labels) + labels, return_counts=True)
+    # A state's main cluster is the one with the most trajectories that stay longest in it.
+    is_main = np.zeros(len(labels), np.bool_)
+    ranked = pairs[np.lexsort((-sizes, pairs // len(labels)))]
+    is_main[ranked[np.unique(ranked // len(labels), return_index=True)[1]] % len(labels)] = True
+    is_alone = (np.bincount(labels)[labels] == 1) & (shares[longest] < 0.5)
+    is_cut_off = ~is_main[labels] | is_alone
+    if len(labels) >= _FEWEST_TO_JUDGE and is_cut_off.mean() > _MOST_CUT_OFF:
+        warn(
+            f"these {labels.max() + 1:,} clusters of {len(labels):,} trajectories are mostly "
+            "transients: they differ in the states that were passed on the way. Lower the "
+            "threshold, as in stationary(threshold=0.8), and raise max_time until their number "
+            "stops falling; or read fixed_points(), or solve a small model with exact=True"
+        )
 
 
 def time_shares(traces: Iterable[Trace]) -> tuple[States, Shares]:

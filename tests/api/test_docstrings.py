@@ -36,10 +36,12 @@ def words_of(function):
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_documents_its_own_parameters_and_has_usable_hints(name):
-    """Shared options are documented once: a run's at `Model.run`, a study's at `screen`."""
+    """Shared options are documented once: at `Model.run`, `screen` and `Result`."""
     function = CALLABLES[name]
     parameters = set(inspect.signature(function).parameters) - {"self"}
-    shared = words_of(mabossgen.Model.run) | words_of(mabossgen.screen) | {"options"}
+    shared = {"options"}.union(
+        *map(words_of, [mabossgen.Model.run, mabossgen.screen, mabossgen.Result])
+    )
     assert words_of(function)
     assert parameters - shared <= words_of(function)
     assert set(function.__annotations__) == {*parameters, "return"}
@@ -69,9 +71,7 @@ def test_the_examples_run(name, example_model, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
     names = dict(example_model)
-    if name.startswith("PopulationResult."):
-        names = run_examples("PopulationResult", names)
-    elif name.startswith(("PopModel.", "PopResult")):
+    if name.startswith(("PopModel.", "PopMaBoSSResult")):
         names = run_examples("PopModel", names)
     run_examples(name, names)
     plt.close("all")

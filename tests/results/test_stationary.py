@@ -161,3 +161,13 @@ def test_bad_arguments_are_refused_by_name(blinker, arguments):
 def test_scipy_is_not_imported_until_trajectories_are_compared():
     script = "import sys, mabossgen.results.stationary; sys.exit('scipy' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_clusters_that_differ_only_in_their_transients_are_warned_of(caplog):
+    rules = "".join(f"node N{at} {{ rate_up = 0; rate_down = 1; }}" for at in range(5))
+    result = mabossgen.loads(rules + "node Input {}", "max_time = 200;").run(samples=200)
+    assert result.stationary(threshold=0.8).index.levshape[0] == 2
+    assert not caplog.text
+    assert result.stationary().index.levshape[0] > 50
+    assert "mostly transients" in caplog.text
+    assert "threshold=0.8" in caplog.text

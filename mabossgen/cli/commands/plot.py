@@ -10,7 +10,6 @@ import argparse
 from mabossgen.cli.console import note
 from mabossgen.cli.options import add_palette_option
 from mabossgen.errors import ModelError
-from mabossgen.results.files.reading import read_result
 from mabossgen.results.plotting.figures import check_plot_path, figure_file, overview
 
 PURPOSE = "draw an overview of a saved result, or compare several"
@@ -47,6 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Draw an overview of one saved run, or a comparison of several or if a flag asks for one."""
+    from mabossgen.stored.reading import read_result
+
     prefixes, labels = arguments.prefix, arguments.labels
     if labels is not None and not len(prefixes) == len(labels) == len(set(labels)):
         raise ModelError(f"--labels needs a different label for each of {len(prefixes)} results")

@@ -15,8 +15,9 @@ from mabossgen.cli.console import note
 from mabossgen.output import check_writable
 from mabossgen.parallel.progress import progress_bar
 from mabossgen.populations.upmaboss import population
-from mabossgen.populations.upmaboss.result import FIGURE_SIZE, checkpoint_path, result_paths
-from mabossgen.results.plotting.figures import check_plot_path, figure_file
+from mabossgen.populations.upmaboss.checkpoint import checkpoint_path
+from mabossgen.populations.upmaboss.result import result_paths
+from mabossgen.results.plotting.figures import check_plot_path, overview
 
 PURPOSE = "simulate cells that die, divide and signal (UPMaBoSS)"
 POSITION = 60
@@ -77,8 +78,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.output is not None:
         result.save(arguments.output)
     if arguments.plot is not None:
-        with figure_file(arguments.plot, FIGURE_SIZE) as figure:
-            result.plot(figure)
+        overview(result, arguments.plot)
         written.append(arguments.plot)
     print(result.summary(), flush=True)
     if written:

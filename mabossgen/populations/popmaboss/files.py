@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Sequence
 from itertools import chain
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -14,8 +13,16 @@ from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike, check_writable
 from mabossgen.populations.popmaboss.engine import PopRecord
 from mabossgen.populations.popmaboss.readout import Columns, Populations
-from mabossgen.results.files.notation import FOUR_DECIMALS, SIX_DECIMALS, Notation, time_labels
-from mabossgen.results.files.saving import Files, report_text, write_files
+from mabossgen.results.files.notation import (
+    FOUR_DECIMALS,
+    SIX_DECIMALS,
+    TEN_DIGITS,
+    Notation,
+    time_labels,
+)
+from mabossgen.results.files.saving import Files, report_text
+from mabossgen.results.record import beside_errors
+from mabossgen.results.states import with_error_names
 from mabossgen.simulation.estimates import Deferred, Floats
 
 _Table = TypeVar("_Table")
@@ -24,6 +31,8 @@ POPULATIONS = "_pop_probtraj.csv"
 SIMPLE = "_simple_pop_probtraj.csv"
 CUSTOM = "_custom_pop_probtraj.csv"
 REPORT = "_run.txt"
+MEANS = f"{' Means ':-^105}"
+SIZE_COLUMNS = ("Pop", "Var", "extinct")
 
 
 def check_prefix(prefix: PathLike) -> None:
@@ -32,13 +41,8 @@ def check_prefix(prefix: PathLike) -> None:
         check_writable(os.fspath(prefix) + suffix)
 
 
-def save(record: PopRecord, prefix: PathLike, *, hexfloat: bool) -> list[Path]:
-    """Write the files under `prefix`. A table that is too large does not cost the others."""
-    return write_files(prefix, texts(record, hexfloat=hexfloat))
-
-
 def texts(record: PopRecord, *, hexfloat: bool) -> Files:
-    """The content of each file, by the end of its name."""
+    """Each file's content by the end of its name. A table that is too large costs no other."""
     writer = _Writer(time_labels(record.common), Notation(bool(hexfloat), json=False))
     files: Files = {}
     entropy = size_entropy = np.full(len(writer.times), np.nan)
@@ -52,8 +56,18 @@ def texts(record: PopRecord, *, hexfloat: bool) -> Files:
     files[SIMPLE] = writer.table(counts.shares if counts else None, entropy, further)
     if record.custom and (custom := _within_budget(record.custom, CUSTOM)):
         files[CUSTOM] = writer.table(custom, entropy_of(custom, len(writer.times)))
-    files[REPORT] = report_text(record.common, list(files))
+    files[REPORT] = chain(report_text(record.common, list(files)), _means(record, writer))
     return files
+
+
+def _means(record: PopRecord, writer: "_Writer") -> Iterator[str]:
+    """The report ends with the size and the outputs, whose errors PopMaBoSS's files lack."""
+    common = record.common
+    titles = ["Time", *with_error_names([*SIZE_COLUMNS, *common.outputs])]
+    yield f"{MEANS}\n" + "\t".join(titles) + "\n"
+    rows = zip(*map(beside_errors, (record.size, common.node_series())), strict=True)
+    for time, row in zip(writer.times, rows, strict=True):
+        yield "\t".join([time, *writer.notation.numbers(np.concatenate(row), TEN_DIGITS)]) + "\n"
 
 
 def entropy_of(columns: Columns, windows: int) -> Floats:
@@ -83,7 +97,7 @@ def _within_budget(table: Deferred[_Table | BudgetError], what: str) -> _Table |
 
 class _Writer:
     def __init__(self, times: Sequence[str], notation: Notation) -> None:
-        self.times, self._notation = times, notation
+        self.times, self.notation = times, notation
 
     def table(
         self, columns: Columns | None, entropy: Floats, further: dict[str, Floats] | None = None
@@ -101,14 +115,14 @@ class _Writer:
         entries = np.split(np.argsort(windows, kind="stable"), np.cumsum(widths)[:-1])
         for time, head, chosen in zip(self.times, numbers, entries, strict=True):
             fields = self._entries(columns, chosen) if columns else ()
-            yield "\t".join([time, *self._notation.numbers(head, FOUR_DECIMALS), *fields]) + "\n"
+            yield "\t".join([time, *self.notation.numbers(head, FOUR_DECIMALS), *fields]) + "\n"
 
     def _entries(self, columns: Columns, chosen: NDArray[np.intp]) -> Iterator[str]:
         names, runs = columns
         triples = zip(
             map(names.__getitem__, runs.state[chosen].tolist()),
-            self._notation.numbers(runs.probability[chosen], SIX_DECIMALS),
-            self._notation.numbers(runs.error[chosen], SIX_DECIMALS),
+            self.notation.numbers(runs.probability[chosen], SIX_DECIMALS),
+            self.notation.numbers(runs.error[chosen], SIX_DECIMALS),
             strict=True,
         )
         return chain.from_iterable(triples)

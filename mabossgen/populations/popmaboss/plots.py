@@ -2,12 +2,19 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from mabossgen.output import PathLike
 from mabossgen.populations.popmaboss.engine import PopRecord, computed
 from mabossgen.results.plotting.figures import figure_file
 from mabossgen.results.plotting.palettes import COLOURS, Colouring, Palette, repeats
-from mabossgen.results.plotting.plots import curves, node_curves, time_axes
+from mabossgen.results.plotting.plots import (
+    curves,
+    nodes,
+    sized_figure,
+    time_axes,
+    with_model_title,
+)
 from mabossgen.results.plotting.style import HATCHES, add_legend, literal, state_labels
 from mabossgen.results.states import TOP_PLOTTED, ranked_states, top_columns
 from mabossgen.results.summary import method_of
@@ -48,15 +55,26 @@ def composition(
     return ax
 
 
-def overview(record: PopRecord, path: PathLike) -> None:
-    """Save a figure of the size, and of the composition or, if that is too large, the outputs."""
+def titled(ax: Axes, record: PopRecord) -> Axes:
+    """Name the model and its changes above a plot that stands alone."""
+    return with_model_title(ax, record.common)
+
+
+def draw_overview(record: PopRecord, figure: Figure | None, palette: Palette | None) -> Figure:
+    """The size, and the composition or, if that is too large, the outputs."""
     common = record.common
-    with figure_file(path, _OVERVIEW_INCHES) as figure:
-        figure.suptitle(literal("\n".join(filter(None, [common.title, method_of(common)]))))
-        size(record, figure.add_subplot(1, 2, 1))
-        ax = figure.add_subplot(1, 2, 2)
-        if isinstance(record.counts(), Exception):
-            node_curves(ax, common.times, common.node_series(), common.outputs, nodes=common.nodes)
-            ax.set_ylabel("Share of cells")
-        else:
-            composition(record, ax)
+    figure = sized_figure(figure, _OVERVIEW_INCHES)
+    figure.suptitle(literal("\n".join(filter(None, [common.title, method_of(common)]))))
+    size(record, figure.add_subplot(1, 2, 1), palette)
+    ax = figure.add_subplot(1, 2, 2)
+    if isinstance(record.counts(), Exception):
+        nodes(common, ax, palette=palette).set_ylabel("Share of cells")
+    else:
+        composition(record, ax, palette=palette)
+    return figure
+
+
+def overview(record: PopRecord, path: PathLike) -> None:
+    """Save the overview as a picture."""
+    with figure_file(path) as figure:
+        draw_overview(record, figure, None)

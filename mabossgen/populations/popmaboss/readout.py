@@ -108,8 +108,8 @@ class Readout:
         states, column = distinct_states(sums.labels)
         names = state_names(states, self._nodes)
         return Counts(
-            _columns(names, column, sums.window, self._means(sums)),
-            _columns(names, column, sums.window, self._shares(sums)),
+            columns_of(names, column, sums.window, self._means(sums)),
+            columns_of(names, column, sums.window, self._shares(sums)),
         )
 
     def custom(self) -> Columns:
@@ -117,7 +117,7 @@ class Readout:
         sums = self._sums("CUSTOM")
         values, column = np.unique(sums.labels[:, 0].view(np.float64), return_inverse=True)
         names = [f"{value:.0f}" for value in values.tolist()]
-        return _columns(names, column, sums.window, self._means(sums))
+        return columns_of(names, column, sums.window, self._means(sums))
 
     def populations(self) -> Populations:
         """Whole populations, from the smallest up."""
@@ -133,7 +133,7 @@ class Readout:
         column = np.zeros(len(distinct), np.intp)
         column[order] = np.arange(len(order))
         listed = [names[at] for at in order.tolist()]
-        columns = _columns(listed, column[of_rows], sums.window, self._means(sums))
+        columns = columns_of(listed, column[of_rows], sums.window, self._means(sums))
         return Populations(columns, sizes[order])
 
     def _named_populations(
@@ -188,9 +188,10 @@ def _rows(table: Any) -> NDArray[np.uint64]:
     return np.frombuffer(buffer, np.uint64).reshape(table.count, table.words)
 
 
-def _columns(
+def columns_of(
     names: list[str], column: NDArray[np.intp], window: NDArray[np.uint32], series: Series
 ) -> Columns:
+    """The table whose entries lie in these columns and windows."""
     order = np.argsort(column.astype(np.int64) << 32 | window)
     first, numbers = window[order], np.arange(len(names), dtype=np.uint64)[:, None]
     state = column[order].astype(np.uint32)

@@ -4,34 +4,48 @@ from __future__ import annotations
 
 import warnings
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mabossgen.errors import ModelError
-from mabossgen.lazy import mpl, pd
+from mabossgen.lazy import LazyModule, mpl, pd
 from mabossgen.output import PathLike
 from mabossgen.populations.popmaboss import files
 from mabossgen.populations.popmaboss.engine import PopRecord, computed
 from mabossgen.populations.popmaboss.readout import Columns
+from mabossgen.results.base import BaseResult, Compared, Size, tables
+from mabossgen.results.files.saving import write_files
 from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.states import OTHER, TOP_PLOTTED, ranked_states, top_columns
 from mabossgen.results.summary import headline
+from mabossgen.simulation.estimates import Series
 
-_SIZE_COLUMNS = ("Pop", "Var", "extinct")
+if TYPE_CHECKING:
+    from mabossgen.populations.popmaboss import plots
+else:
+    plots = LazyModule("mabossgen.populations.popmaboss.plots")
+
 _NODES_SHOWN = 20
 
 
-class PopResult:
-    """The tables, plots and files of a run of a `PopModel`.
+class PopMaBoSSResult(BaseResult):
+    """The tables, plots and files of a run of a `PopModel`. Its former name is `PopResult`.
 
-    A table has a row for each window, under the time at which it starts. The first call of
-    `populations`, of `custom` and, with many outputs, of `counts` replays the run.
+    Tables and arguments are as in `Result`. The first call of `populations`, of `custom` and, with
+    many outputs, of `counts` replays the run.
 
     Examples
     --------
-    >>> growth.size().index.tolist()
-    [0.0, 1.0, 2.0, 3.0]
+    >>> growth.size()["Pop"].round().tolist()
+    [2.0, 3.0, 3.0, 3.0]
+    >>> growth.counts().iloc[-1].round().to_dict()
+    {'<nil>': 2.0, 'Stem': 1.0}
+    >>> list(growth.populations(top=2))
+    ['[{Stem:1}]', '[{<nil>:1},{Stem:1}]', '<other>']
     """
+
+    _KIND = "a PopMaBoSS population"
 
     def __init__(self, record: PopRecord) -> None:
         self.record = record
@@ -51,51 +65,17 @@ class PopResult:
         """The nodes that the tables report."""
         return self.record.common.outputs
 
+    @property
+    def max_time(self) -> float:
+        """The time at which the run ended, which `steady_state` may have chosen."""
+        return self.record.common.max_time
+
     def size(self, *, errors: bool = False) -> pd.DataFrame:
-        """Give the size of the population over time.
-
-        Parameters
-        ----------
-        errors
-            Follow each column NAME with its standard error, NAME_error.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The mean number of cells (Pop), its variance (Var), and the probability that no cell
-            is left (extinct).
-
-        Examples
-        --------
-        >>> growth.size()["Pop"].round().tolist()
-        [2.0, 3.0, 3.0, 3.0]
-        """
-        from mabossgen.results.tables import over_time
-
-        return over_time(self.record.common, _SIZE_COLUMNS, self.record.size, errors)
+        """Give the mean size (Pop), its variance (Var) and the probability of no cell (extinct)."""
+        return tables.over_time(self.record.common, files.SIZE_COLUMNS, self.record.size, errors)
 
     def counts(self, *, errors: bool = False, top: int | None = None) -> pd.DataFrame:
-        """Give the mean number of cells in each output state, over time.
-
-        Parameters
-        ----------
-        errors
-            Follow each column NAME with its standard error, NAME_error.
-        top
-            Keep only so many states, those with the highest peaks. The rest are summed in
-            "<other>". Without it, a table that would pass 256 MiB is cut to that size, with a
-            warning.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A column for each state. A row sums to the mean size.
-
-        Examples
-        --------
-        >>> growth.counts().iloc[-1].round().to_dict()
-        {'<nil>': 2.0, 'Stem': 1.0}
-        """
+        """Give the mean number of cells in each output state over time. A row sums to Pop."""
         return self._table(computed(self.record.counts).cells, errors, top)
 
     def nodes(self, *, errors: bool = False) -> pd.DataFrame:
@@ -103,73 +83,24 @@ class PopResult:
 
         It is the mean number of such cells over the mean size, so a large population counts for
         more than a small one. It is NaN once all populations have died out.
-
-        Parameters
-        ----------
-        errors
-            Follow each column NAME with its standard error, NAME_error.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A column for each output.
-
-        Examples
-        --------
-        >>> growth.nodes()["Stem"].round(1).tolist()[-1]
-        0.3
         """
-        from mabossgen.results.tables import over_time
-
         common = self.record.common
-        return over_time(common, common.outputs, common.node_series(), errors)
+        return tables.over_time(common, common.outputs, common.node_series(), errors)
 
     def populations(
         self, *, errors: bool = False, top: int | None = None, min_probability: float = 0.0
     ) -> pd.DataFrame:
-        """Give the probability of each whole population, over time.
+        """Give the probability of each whole population over time, from the smallest up.
 
-        Parameters
-        ----------
-        errors
-            Follow each column NAME with its standard error, NAME_error.
-        top
-            Keep only so many populations, as in `counts`.
-        min_probability
-            Keep only the populations that reach this probability in some window.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A column for each population, from the smallest up. Its name gives its cells in each
-            output state, rounded if `pop_base` is set, and is "[]" if it has none.
-
-        Examples
-        --------
-        >>> list(growth.populations(top=2))
-        ['[{Stem:1}]', '[{<nil>:1},{Stem:1}]', '<other>']
+        A column's name gives the cells in each output state, rounded if `pop_base` is set, and is
+        "[]" if there are none.
         """
-        columns = computed(self.record.populations).columns
-        return self._table(columns, errors, top, min_probability)
+        return self._table(computed(self.record.populations).columns, errors, top, min_probability)
 
     def custom(self, *, errors: bool = False) -> pd.DataFrame:
-        """Give the probability of each value of `custom_pop_output`, over time.
+        """Give the probability of each whole value of `custom_pop_output` over time.
 
-        Parameters
-        ----------
-        errors
-            Follow each column VALUE with its standard error, VALUE_error.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A column for each whole number, in rising order. If the formula can be infinite or
-            0 / 0, a last column "nan" holds the probability of that.
-
-        Examples
-        --------
-        >>> list(growth.custom())
-        [0, 1]
+        If the formula can be infinite or 0 / 0, a last column "nan" holds the probability of that.
         """
         if self.record.custom is None:
             raise ModelError(
@@ -182,11 +113,9 @@ class PopResult:
     def _table(
         self, columns: Columns, errors: bool, top: int | None = None, min_probability: float = 0.0
     ) -> pd.DataFrame:
-        from mabossgen.results.tables import MAX_DEFAULT_CELLS, over_time
-
         windows = len(self.record.size.mean)
         ranked = ranked_states(columns.runs, top, min_probability)
-        if top is None and len(ranked) > (top := MAX_DEFAULT_CELLS // windows):
+        if top is None and len(ranked) > (top := tables.MAX_DEFAULT_CELLS // windows):
             warnings.warn(
                 f"{len(ranked):,} columns are too many: the highest {top:,} are kept and the rest "
                 f"are summed in {OTHER}. The files of save() hold them all",
@@ -194,33 +123,19 @@ class PopResult:
             )
         kept = np.sort(ranked[:top])
         shown = top_columns(columns.runs, windows, kept, [columns.names[at] for at in kept])
-        return over_time(self.record.common, shown.names, shown.series, errors)
+        return tables.over_time(self.record.common, shown.names, shown.series, errors)
+
+    def plot(
+        self, figure: mpl.figure.Figure | None = None, *, palette: Palette | None = None
+    ) -> mpl.figure.Figure:
+        """Draw the size beside the composition or, if that passes the budget, the outputs."""
+        return plots.draw_overview(self.record, figure, palette)
 
     def plot_size(
         self, ax: mpl.axes.Axes | None = None, *, palette: Palette | None = None
     ) -> mpl.axes.Axes:
-        """Plot the mean size over time, in a band of one standard deviation between populations.
-
-        Parameters
-        ----------
-        ax
-            The axes to draw on. By default a new figure is made.
-        palette
-            The curve's colour: that of "Pop" in a dict, or the first of a list or a colormap.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes of the plot.
-
-        Examples
-        --------
-        >>> ax = growth.plot_size()
-        """
-        from mabossgen.populations.popmaboss import plots
-        from mabossgen.results.plotting.plots import with_model_title
-
-        return with_model_title(plots.size(self.record, ax, palette), self.record.common)
+        """Plot the mean size ("Pop" in a palette), in a band of one standard deviation."""
+        return plots.titled(plots.size(self.record, ax, palette), self.record)
 
     def plot_composition(
         self,
@@ -229,67 +144,15 @@ class PopResult:
         top: int = TOP_PLOTTED,
         palette: Palette | None = None,
     ) -> mpl.axes.Axes:
-        """Plot the mean number of cells in each output state over time, stacked.
-
-        Parameters
-        ----------
-        ax
-            The axes to draw on. By default a new figure is made.
-        top
-            The most states to show. The rest are shown together.
-        palette
-            A dict of colours by state, a list of colours, or a colormap's name.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes of the plot.
-
-        Examples
-        --------
-        >>> ax = growth.plot_composition()
-        """
-        from mabossgen.populations.popmaboss import plots
-        from mabossgen.results.plotting.plots import with_model_title
-
-        ax = plots.composition(self.record, ax, top, palette)
-        return with_model_title(ax, self.record.common)
+        """Plot the mean number of cells in each output state over time, stacked."""
+        return plots.titled(plots.composition(self.record, ax, top, palette), self.record)
 
     def save(self, prefix: PathLike, *, hexfloat: bool = False) -> list[Path]:
-        """Write PopMaBoSS's files. Either all of them appear, or none.
-
-        Parameters
-        ----------
-        prefix
-            The start of each file's path.
-        hexfloat
-            Write numbers in hexadecimal, with every bit.
-
-        Returns
-        -------
-        list of pathlib.Path
-            The files.
-
-        Examples
-        --------
-        >>> [path.name for path in growth.save("out")][:2]
-        ['out_pop_probtraj.csv', 'out_simple_pop_probtraj.csv']
-        """
-        return files.save(self.record, prefix, hexfloat=hexfloat)
+        """Write PopMaBoSS's files, all or none, and return their paths."""
+        return write_files(prefix, files.texts(self.record, hexfloat=hexfloat))
 
     def summary(self) -> str:
-        """Describe the run in a few lines, as `mabossgen run` does.
-
-        Returns
-        -------
-        str
-            The run, and its last window's size and commonest outputs.
-
-        Examples
-        --------
-        >>> growth.summary().splitlines()[1]
-        'Populations in the last window:'
-        """
+        """Describe the run, and its last window's size and commonest outputs, in a few lines."""
         common = self.record.common
         mean, error = (values[-1] for values in self.record.size)
         lines = [
@@ -304,7 +167,12 @@ class PopResult:
             lines.append(f"Commonest outputs, as shares of the cells (of {len(shares):,}):")
             for at in np.argsort(-shares, kind="stable")[:_NODES_SHOWN]:
                 lines.append(f"  {shares[at]:.4f} +/- {errors[at]:.4f}  {self.outputs[at]}")
-        return "\n".join(lines)
+        # Files may not give the errors.
+        return "\n".join(lines).replace(" +/- nan", "")
 
-    def __repr__(self) -> str:
-        return self.summary()
+    def _compared(self) -> Compared:
+        common, (mean, error) = self.record.common, self.record.size
+        return Compared(common, Size(common.times, Series(mean[:, :1], error[:, :1]), "Cells"))
+
+
+PopResult = PopMaBoSSResult

@@ -1,6 +1,6 @@
 """Populations whose cells die, divide and signal to each other between runs, as in UPMaBoSS."""
 
-from mabossgen.populations.upmaboss.result import PopulationResult
+from mabossgen.populations.upmaboss.result import PopulationResult, UPMaBoSSResult
 from mabossgen.populations.upmaboss.steps import population
 
-__all__ = ["PopulationResult", "population"]
+__all__ = ["PopulationResult", "UPMaBoSSResult", "population"]

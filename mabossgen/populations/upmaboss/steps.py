@@ -13,20 +13,17 @@ from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError, SimulationError
 from mabossgen.formats.files import read_text
 from mabossgen.formats.upp import parse_population
-from mabossgen.model.settings import Settings
+from mabossgen.model.settings import Settings, mutation_labels
 from mabossgen.model.statements import MAX_STEPS, PopulationRules
 from mabossgen.model.treatment import refuse_drugs
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 from mabossgen.parallel.allocation import is_worth_workers, worker_count
 from mabossgen.parallel.executors import AnyExecutor, local_workers
-from mabossgen.populations.upmaboss.result import (
-    Checkpoint,
-    Curves,
-    PopulationResult,
-    read_checkpoint,
-)
+from mabossgen.populations.upmaboss.checkpoint import Checkpoint, read_checkpoint
+from mabossgen.populations.upmaboss.result import Curves, UPMaBoSSResult
 from mabossgen.populations.upmaboss.updates import Updater
+from mabossgen.results.record import name_of
 from mabossgen.simulation.engine import simulate
 from mabossgen.simulation.estimates import Distribution, Floats, distribution_of, node_probabilities
 from mabossgen.simulation.job import with_fixed_seed
@@ -129,7 +126,7 @@ class SteppedPopulation:
         self._first_cells, self._on_probabilities = cells, self._updater.on_probabilities(cells)
         return True
 
-    def result(self) -> PopulationResult:
+    def result(self) -> UPMaBoSSResult:
         """The steps so far, with a checkpoint. Times and ratios go on from any continued run's."""
         model, start = self._model, self._start
         steps = np.arange(len(self._ratios))
@@ -137,7 +134,7 @@ class SteppedPopulation:
         ratios = (start.ratio if start else 1) * np.array(self._ratios)
         p_on = self._updater.on_probabilities(self._last) if len(self._last.states) else {}
         outputs = [model.network.indices[name] for name in model.outputs]
-        return PopulationResult(
+        return UPMaBoSSResult(
             seed=self._settings.seed_pseudorandom,
             checkpoint=Checkpoint(
                 model.nodes,
@@ -147,6 +144,9 @@ class SteppedPopulation:
                 float(ratios[-1]),
                 self._runs,
                 RANDOM_STREAM,
+                model_name=name_of(model.network),
+                mutants=tuple(mutation_labels(model.settings.mutations)),
+                drugs=tuple(drug.label for drug in model.settings.drugs),
             ),
             _times=times,
             _ratios=Curves(("PopRatio",), ratios[:, None]),
@@ -176,7 +176,7 @@ def population(
     upp: PathLike,
     *,
     steps: int | None = None,
-    previous: PopulationResult | PathLike | None = None,
+    previous: UPMaBoSSResult | PathLike | None = None,
     initial: Mapping[str, float | str] | None = None,
     samples: int | None = None,
     max_time: float | None = None,
@@ -188,7 +188,7 @@ def population(
     memory: int | None = None,
     progress: Callable[[int, int], None] | None = None,
     **settings: float | None,
-) -> PopulationResult:
+) -> UPMaBoSSResult:
     """Follow a population whose cells die, divide and signal to each other between runs.
 
     Parameters
@@ -212,7 +212,7 @@ def population(
 
     Returns
     -------
-    PopulationResult
+    UPMaBoSSResult
         The population's size, nodes and variables at each step.
 
     Examples
@@ -257,10 +257,10 @@ def _step_count(steps: object, path: str) -> int:
     return int(number)
 
 
-def _checkpoint_of(previous: PopulationResult | PathLike | None) -> Checkpoint | None:
+def _checkpoint_of(previous: UPMaBoSSResult | PathLike | None) -> Checkpoint | None:
     if previous is None:
         return None
-    if isinstance(previous, PopulationResult):
+    if isinstance(previous, UPMaBoSSResult):
         return previous.checkpoint
     return read_checkpoint(arguments.as_path(previous, "previous, if not a population's result,"))
 

@@ -244,12 +244,9 @@ def read_entropy(header: Row, rows: Iterator[Row]) -> tuple[Floats, Series, Seri
     width = len(header.fields)
     if header.fields != ["Time", "TH", "ErrorTH", *distance_names(max(width - 3, 1))]:
         raise header.refuse("expected a header of Time, TH, ErrorTH, HD=0 and so on")
-    values: list[Floats] = []
-    for row in rows:
-        row.expect_length(len(row.fields) == width, f"{width} fields")
-        values.append(_timed_numbers(row, width, values))
-        check_total(row, values[-1][3:])
-    table = _table(header, values)
+    table = numbers_over_time(header, listed := list(rows))
+    for row, values in zip(listed, table, strict=True):
+        check_total(row, values[3:])
     return table[:, 0], Series(table[:, 1], table[:, 2]), _without_errors(table[:, 3:])
 
 
@@ -284,6 +281,15 @@ def read_nodes(header: Row, rows: Iterator[Row], state_index: StateIndex) -> tup
         values.append(_timed_numbers(row, width, values))
     table = _table(header, values)
     return table[:, 0], Series(table[:, 1::2], table[:, 2::2])
+
+
+def numbers_over_time(header: Row, rows: Iterable[Row]) -> Floats:
+    """Rows of numbers that are as wide as their header, and whose first column rises."""
+    width, values = len(header.fields), list[Floats]()
+    for row in rows:
+        row.expect_length(len(row.fields) == width, f"{width} fields")
+        values.append(_timed_numbers(row, width, values))
+    return _table(header, values)
 
 
 def _timed_numbers(row: Row, count: int, earlier: list[Floats]) -> Floats:

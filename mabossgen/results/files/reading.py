@@ -1,9 +1,8 @@
-"""A result from the files of one saved run, ours or MaBoSS's."""
+"""A record from the files of one saved run, ours or MaBoSS's."""
 
 import math
-import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -11,8 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from mabossgen.errors import ModelError, suggestion
-from mabossgen.output import PathLike
+from mabossgen.errors import ModelError
 from mabossgen.results.files.read_tables import (
     StateIndex,
     read_clusters,
@@ -26,15 +24,13 @@ from mabossgen.results.files.read_tables import (
 )
 from mabossgen.results.files.rows import Row, read_json_rows, read_lines, read_rows
 from mabossgen.results.record import Clusters, Record, share_of_samples
-from mabossgen.results.result import Result
 from mabossgen.simulation.estimates import Deferred, Distribution, Estimates, Series
 
 _Number = TypeVar("_Number", int, float)
 
-_REPORT = "_run.txt"
-_RATIOS = "_ratios.csv"
-_MAIN = ("_probtraj.csv", "_probtraj.json", "_finalprob.csv", "_finalprob.json", "_nodes.csv")
-_OTHERS = (
+REPORT = "_run.txt"
+MAIN = ("_probtraj.csv", "_probtraj.json", "_finalprob.csv", "_finalprob.json", "_nodes.csv")
+OTHERS = (
     *("_fp.csv", "_fp.json", "_observed_graph.csv", "_observed_durations.csv"),
     *("_statdist.csv", "_statdist_cluster.json", "_statdist_distrib.json"),
     *("_entropy.csv", "_lastprob.csv"),
@@ -42,26 +38,26 @@ _OTHERS = (
 
 
 class SavedRun:
-    """`name` is a prefix, or one of the files under it."""
+    """The files under a `prefix` that belong to one run, which wrote the file `named`, if any.
 
-    def __init__(self, name: PathLike) -> None:
-        self.prefix, named = _split_name(os.fspath(name))
-        self._facts, self.nodes = _read_report(self._path(_REPORT))
-        present = [suffix for suffix in (*_MAIN, *_OTHERS) if _is_file(self._path(suffix))]
+    A run of this kind has one of the `main` files, and may have the `others`.
+    """
+
+    def __init__(
+        self,
+        prefix: str,
+        named: str,
+        main: Sequence[str] = MAIN,
+        others: Sequence[str] = OTHERS,
+    ) -> None:
+        self.prefix, self._main = prefix, main
+        self._facts, self.nodes = _read_report(self._path(REPORT))
+        present = [suffix for suffix in (*main, *others) if is_file(self._path(suffix))]
         self._suffixes = [suffix for suffix in present if self._is_reported(suffix)]
-        if named in _MAIN and named not in self._suffixes:
+        if named in main and named not in self._suffixes:
             # It is left from an earlier run, of which the other files say nothing.
             self._facts, self.nodes, self._suffixes = {}, [], [named]
-        if not set(self._suffixes) & set(_MAIN):
-            raise ModelError(
-                f"found no {self.prefix}_probtraj.csv, _finalprob.csv or _nodes.csv"
-                + _nearest_prefix(self._path(_REPORT))
-            )
-        if not self._facts and self._suffixes == ["_nodes.csv"] and _is_file(self._path(_RATIOS)):
-            raise ModelError(
-                f"{self.prefix} names the files of a population, not of a run;"
-                " draw one with `mabossgen population --plot`"
-            )
+        self.exists = bool(set(self._suffixes) & set(main))
         if named and named in self._suffixes:
             self._suffixes.insert(0, named)
 
@@ -92,7 +88,19 @@ class SavedRun:
         try:
             return type(default)(self._facts.get(label, default))
         except ValueError:
-            raise ModelError(f"{self._path(_REPORT)}: {label} is not a number") from None
+            raise ModelError(f"{self._path(REPORT)}: {label} is not a number") from None
+
+    def estimates(self, nodes: Series | None = None) -> Estimates:
+        """Estimates of these `nodes` alone, with what the report says of the method."""
+        samples, seed = self.number("Sample Count", 0), self.number("Seed Pseudo Random", 0)
+        return Estimates(samples, seed, kernel=self.fact("Kernel") or "unknown", nodes=nodes)
+
+    def labelled(self, record: Record) -> Record:
+        """The record with the model's name, mutants and drugs that the report gives."""
+        held = self.fact("Mutants")
+        mutants = tuple(label for label in held.split() if label != "none") if held else None
+        name, drugs = self.fact("Model") or Path(self.prefix).name, self.fact("Drugs").split()
+        return replace(record, model_name=name, listed_mutants=mutants, listed_drugs=tuple(drugs))
 
     def _suffix(self, kind: str) -> str | None:
         return next((suffix for suffix in self._suffixes if suffix.startswith(f"{kind}.")), None)
@@ -105,17 +113,12 @@ class SavedRun:
             return suffix in self._facts["Files"].split()
         # MaBoSS lists no files. It writes no _nodes.csv, and leaves empty those it has no use for.
         is_ours = suffix == "_nodes.csv" and bool(self._facts)
-        return not is_ours and (suffix in _MAIN or self._path(suffix).stat().st_size > len("[]\n"))
+        is_needed = suffix in self._main or self._path(suffix).stat().st_size > len("[]\n")
+        return is_needed and not is_ours
 
 
-def _split_name(name: str) -> tuple[str, str | None]:
-    for suffix in (*_MAIN, *_OTHERS, _REPORT):
-        if name.endswith(suffix) and _is_file(Path(name)):
-            return name.removesuffix(suffix), suffix
-    return name, None
-
-
-def _is_file(path: Path) -> bool:
+def is_file(path: Path) -> bool:
+    """Whether there is such a file. A path that cannot even be asked about is refused."""
     try:
         return path.is_file()
     except OSError as error:
@@ -124,44 +127,15 @@ def _is_file(path: Path) -> bool:
 
 def _read_report(path: Path) -> tuple[dict[str, str], list[str]]:
     """The `Label: value` lines that come before the network, and the network's nodes."""
-    text = "\n".join(read_lines(path)) if _is_file(path) else ""
+    text = "\n".join(read_lines(path)) if is_file(path) else ""
     head, _, network = text.partition("- Network -")
     parts = (line.partition(":") for line in head.splitlines())
     facts = {label.strip(): value.strip() for label, colon, value in parts if colon}
     return facts, re.findall(r"(?m)^node (\w+) \{", network)
 
 
-def _nearest_prefix(report: Path) -> str:
-    prefixes = [
-        path.name.removesuffix(suffix)
-        for suffix in _MAIN
-        for path in report.parent.glob(f"*{suffix}")
-    ]
-    return suggestion(report.name.removesuffix(_REPORT), prefixes)
-
-
-def read_result(prefix: PathLike) -> Result:
-    """Read the result files that mabossgen or MaBoSS wrote.
-
-    They may be CSV or JSON, decimal or hexadecimal. An error that they do not give is NaN.
-
-    Parameters
-    ----------
-    prefix
-        The prefix that they were saved under, or the path of any one of them.
-
-    Returns
-    -------
-    Result
-        The tables and plots that the files hold the numbers for.
-
-    Examples
-    --------
-    >>> paths = result.save("out")
-    >>> mabossgen.read_result("out").outputs
-    ('Signal', 'Target')
-    """
-    saved = SavedRun(prefix)
+def read_record(saved: SavedRun) -> Record:
+    """All that the files of a run of single cells hold. An error that they do not give is NaN."""
     record = _read_outputs(saved)
     record = _with_whole_states(record, saved)
     if saved.has("_observed_graph") and saved.has("_observed_durations"):
@@ -169,17 +143,13 @@ def read_result(prefix: PathLike) -> Result:
         tables = saved.all_rows("_observed_graph"), saved.all_rows("_observed_durations")
         estimates = replace(record.estimates, graph=read_graph(*tables, state_index))
         record = replace(record, estimates=estimates, graph_nodes=state_index.nodes)
-    held = saved.fact("Mutants")
-    mutants = tuple(label for label in held.split() if label != "none") if held else None
-    name = saved.fact("Model") or Path(saved.prefix).name
-    drugs = tuple((saved.fact("Drugs") or "").split())
-    return Result(replace(record, model_name=name, listed_mutants=mutants, listed_drugs=drugs))
+    return saved.labelled(record)
 
 
 def _read_outputs(saved: SavedRun) -> Record:
     """What the files say of output states and nodes."""
-    samples, seed = saved.number("Sample Count", 0), saved.number("Seed Pseudo Random", 0)
-    estimates = Estimates(samples, seed, kernel=saved.fact("Kernel") or "unknown")
+    estimates = saved.estimates()
+    samples = estimates.samples
     state_index = StateIndex(saved.prefix)
     # The index must meet every name before any is made a state.
     nodes = read_nodes(*saved.rows("_nodes"), state_index) if saved.has("_nodes") else None

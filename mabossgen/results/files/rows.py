@@ -71,6 +71,21 @@ def read_rows(path: Path) -> Iterator[Row]:
             yield Row(fields, location)
 
 
+def read_csv(path: Path) -> list[Row]:
+    """A header and at least one row of its width, from a small file whose texts may span lines."""
+    lines = [line + "\n" for line in read_text(path).split("\n")]
+    reader = csv.reader(lines, delimiter=find_header(lines[:1])[0] if "," not in lines[0] else ",")
+    try:
+        rows = [Row(row, Location(str(path), reader.line_num, 1)) for row in reader if any(row)]
+    except csv.Error as error:
+        raise ModelError(str(error), Location(str(path), reader.line_num, 1)) from None
+    if len(rows) < 2:
+        raise ModelError(f"{path} has no row under a header; is the file cut short?")
+    for row in rows:
+        row.expect_length(len(row.fields) == len(rows[0].fields), f"{len(rows[0].fields)} fields")
+    return rows
+
+
 def read_lines(path: Path) -> Iterator[str]:
     """Yield a file's lines. Those of a very large file are streamed, and keep their line ends."""
     try:

@@ -35,8 +35,10 @@ def check_prefix(prefix: PathLike) -> None:
     check_writable(_path(prefix, "_run.txt"))
 
 
-def save(record: Record, prefix: PathLike, *, hexfloat: bool, format: str) -> list[Path]:
-    """Write MaBoSS's files under `prefix`, as csv or json, and return their paths."""
+def save(
+    record: Record, prefix: PathLike, *, hexfloat: bool, format: str, further: Files | None = None
+) -> list[Path]:
+    """Write MaBoSS's files as csv or json, and any `further` ones, and return their paths."""
     if format not in FORMATS:
         raise ModelError(f"format must be csv or json, not {format!r}")
     notation = Notation(bool(hexfloat), json=format == "json")
@@ -44,8 +46,8 @@ def save(record: Record, prefix: PathLike, *, hexfloat: bool, format: str) -> li
     files = _main_files(record, notation)
     if record.estimates.nodes is not None:
         files |= _requested_files(record, notation)
-    files["_run.txt"] = report_text(record, list(files))
-    return write_files(prefix, files)
+    files["_run.txt"] = report_text(record, [*files, "_run.txt", *(further or {})])
+    return write_files(prefix, files | (further or {}))
 
 
 def write_files(prefix: PathLike, files: Files) -> list[Path]:
@@ -54,7 +56,9 @@ def write_files(prefix: PathLike, files: Files) -> list[Path]:
         for suffix, pieces in files.items():
             with stage.path(_path(prefix, suffix)).open("wb") as file:
                 for piece in pieces:
-                    file.write(piece.encode() if isinstance(piece, str) else piece)
+                    file.write(
+                        piece.encode(errors="backslashreplace") if isinstance(piece, str) else piece
+                    )
     return [_path(prefix, suffix) for suffix in files]
 
 

@@ -12,13 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mabossgen.errors import ModelError
+from mabossgen.lazy import pd
 from mabossgen.model.drugs import nodes_in
+from mabossgen.results.base import BaseResult, Compared, Size
 from mabossgen.results.plotting.bars import ERROR_BARS, name_rows
 from mabossgen.results.plotting.palettes import BLACK, COLOURS, Colouring, Palette, repeats
 from mabossgen.results.plotting.plots import (
     curves,
     nodes_at_end,
     output_indices,
+    scale_for_sizes,
     sized_figure,
     time_axes,
 )
@@ -31,7 +34,6 @@ from mabossgen.results.plotting.style import (
     state_labels,
 )
 from mabossgen.results.record import Record
-from mabossgen.results.result import Result
 from mabossgen.results.states import (
     MIN_PLOTTED,
     OTHER,
@@ -57,14 +59,16 @@ _RESULT_COLOURS = (BLACK, COLOURS[3], COLOURS[0], COLOURS[2], COLOURS[1], *COLOU
 
 
 def compare(
-    results: Mapping[str, Result] | Iterable[Result],
+    results: Mapping[str, BaseResult] | Iterable[BaseResult],
     *,
     nodes: Sequence[str] | None = None,
     kind: Literal["nodes", "states", "bars"] | None = None,
     palette: Palette | None = None,
     figure: Figure | None = None,
 ) -> Figure:
-    """Draw several results together, such as a wild type and its mutants, with error bands.
+    """Draw several results of one kind together, such as a wild type and its mutants.
+
+    Populations get a panel for their size as well. Fits are drawn as estimates with intervals.
 
     Parameters
     ----------
@@ -83,30 +87,33 @@ def compare(
     figure
         The figure to draw in. By default a new one is made.
 
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The comparison.
-
     Examples
     --------
     >>> mutant = model.mutate({"Signal": "OFF"}).run()
     >>> mabossgen.compare({"WT": result, "No signal": mutant}).savefig("comparison.png")
     """
-    records = _labelled(results)
+    compared = _labelled(results)
+    records = {label: each.record for label, each in compared.items()}
+    sizes = [each.size for each in compared.values() if each.size]
+    fits = {label: each.intervals for label, each in compared.items() if each.intervals is not None}
     if kind not in (None, "nodes", "states", "bars"):
         raise ModelError(f'kind must be "nodes", "states" or "bars", not {kind!r}')
-    if figure is not None and not isinstance(figure, Figure):
-        raise ModelError(f"figure must be a matplotlib Figure, not {figure!r}")
+    if fits and (kind, nodes) != (None, None):
+        raise ModelError("fits are compared by their variables; leave out kind and nodes")
     if kind == "states":
+        if sizes:
+            raise ModelError('populations are compared with kind "nodes" or "bars"')
         if nodes is not None:
             raise ModelError("states are made of all outputs; leave out nodes, or run with fewer")
         return _states(records, palette, figure)
     defaults = [_RESULT_COLOURS[at % len(_RESULT_COLOURS)] for at in range(len(records))]
     shades = Colouring(palette)(list(records), defaults)
+    if fits:
+        return _intervals(fits, shades, figure)
     has_windows = all(record.estimates.nodes is not None for record in records.values())
-    draw = _nodes if kind == "nodes" or (kind is None and has_windows) else _bars
-    return draw(records, nodes, shades, figure)
+    if kind == "nodes" or (kind is None and has_windows):
+        return _nodes(records, sizes, nodes, shades, figure)
+    return _bars(records, nodes, shades, figure)
 
 
 def default_labels(records: Sequence[Record]) -> list[str]:
@@ -123,36 +130,71 @@ def default_labels(records: Sequence[Record]) -> list[str]:
     ]
 
 
-def _labelled(results: Mapping[str, Result] | Iterable[Result]) -> dict[str, Record]:
+def _labelled(results: Mapping[str, BaseResult] | Iterable[BaseResult]) -> dict[str, Compared]:
     values = results.values() if isinstance(results, Mapping) else results
     given = list(values) if isinstance(values, Iterable) else []
-    if not given or not all(isinstance(each, Result) for each in given):
+    if not given or not all(isinstance(each, BaseResult) for each in given):
         raise ModelError(
             'compare takes the results of runs in a list or a dict, as in {"WT": model.run(), ...}'
         )
-    records = [each.record for each in given]
+    if len(kinds := dict.fromkeys(each._KIND for each in given)) > 1:
+        raise ModelError(f"compare takes results of one kind, not {' with '.join(kinds)}")
+    compared = [each._compared() for each in given]
+    records = [each.record for each in compared]
     labels = map(str, results) if isinstance(results, Mapping) else default_labels(records)
-    return dict(zip(labels, records, strict=True))
+    return dict(zip(labels, compared, strict=True))
+
+
+def _intervals(fits: dict[str, "pd.DataFrame"], shades: list[str], figure: Figure | None) -> Figure:
+    """A row for each variable. A hollow point is an estimate that the data do not determine."""
+    names = list(dict.fromkeys(name for table in fits.values() for name in table.index))
+    inches = 6 + _legend_inches(fits), 1.3 + max(len(names), 3) * (0.12 + 0.13 * len(fits))
+    figure = sized_figure(figure, inches)
+    ax = time_axes(figure.add_subplot(), "Estimates, with 95% intervals", "")
+    handles: list[Artist] = []
+    for at, (table, shade) in enumerate(zip(fits.values(), shades, strict=True)):
+        places = np.array([*map(names.index, table.index)]) - 0.4 + (at + 0.5) * 0.8 / len(fits)
+        handles.append(ax.hlines(places, table["low"], table["high"], shade))
+        faces = np.where(table["identifiable"], shade, "white")
+        ax.scatter(table["estimate"], places, 24, faces, edgecolors=shade, zorder=3)
+    name_rows(ax, [f"${name}" for name in names])
+    ax.autoscale(axis="x")
+    ax.set(xscale="log", xmargin=0.05, xlabel="Value (hollow if the data do not determine it)")
+    add_legend(ax, handles, list(fits))
+    return figure
 
 
 def _nodes(
     records: dict[str, Record],
+    sizes: Sequence[Size],
     nodes: Sequence[str] | None,
     shades: list[str],
     figure: Figure | None,
 ) -> Figure:
     every = list(records.values())
-    names, series, note = _chosen(every, [record.node_series() for record in every], nodes, True)
-    titles = [*map(node_label, names)]
-    figure, axes = _panels(figure, titles, "Probability of being on", every, records, note)
-    for column, ax in enumerate(axes):
+    series = [record.node_series() for record in every]
+    has_outputs = nodes is not None or not sizes or any(record.outputs for record in every)
+    names, series, note = _chosen(every, series, nodes, True) if has_outputs else ([], series, "")
+    titles = ["Population"] * bool(sizes) + [*map(node_label, names)]
+    quantity = "Share of cells" if sizes else "Probability of being on"
+    figure, axes = _panels(figure, titles, quantity, every, records, note)
+    panels = [[size[:2] for size in sizes]] if sizes else []
+    for column in range(len(names)):
+        own = (Series(mean[:, [column]], error[:, [column]]) for mean, error in series)
+        panels.append([(record.times, one) for record, one in zip(every, own, strict=True)])
+    for ax, panel in zip(axes, panels, strict=True):
         lines: list[Artist] = []
-        for record, own, shade, repeat in zip(every, series, shades, repeats(shades), strict=True):
-            one = Series(own.mean[:, [column]], own.error[:, [column]])
-            lines += curves(ax, record.times, one, [shade])
+        for (times, one), shade, repeat in zip(panel, shades, repeats(shades), strict=True):
+            lines += curves(ax, times, one, [shade])
             lines[-1].set(linestyle=line_style(repeat))
         # The first result is the reference, and stays in view where a mutant changes nothing.
         lines[0].set(linewidth=2.2)
+    if sizes:
+        scale_for_sizes(axes[0], np.concatenate([size.series.mean for size in sizes]))
+        axes[0].set_ylabel(sizes[0].unit)
+        axes[0].autoscale(axis="y")
+        for ax in axes[1:2]:
+            ax.set_ylabel(quantity)
     add_legend(axes[_columns(len(axes)) - 1], lines, list(records))
     # The legend is made first, so that it does not copy the dashes of one panel.
     for ax in axes:
@@ -268,7 +310,7 @@ def _chosen(
             mean[np.searchsorted(record.times, times, "right") - 1]
             for mean, record in zip(means, records, strict=True)
         ]
-    difference = np.abs(np.array(means) - means[0]).max(axis=1)
+    difference = np.nan_to_num(np.abs(np.array(means) - means[0])).max(axis=1)
     # That a node which is held differs is no finding.
     held = nodes_in(label for each in records for label in (*(each.mutants or ()), *each.drugs))
     difference[:, [name in held for name in shared]] = 0

@@ -14,7 +14,7 @@ from mabossgen.results.plotting.palettes import Palette
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from mabossgen.results.result import Result
+    from mabossgen.results.base import BaseResult
 
 # Those of matplotlib's formats that need no other program.
 _FORMATS = ("png", "pdf", "svg", "svgz", "eps", "ps", "jpg", "jpeg", "tif", "tiff", "webp")
@@ -23,12 +23,10 @@ _DOTS_PER_INCH = 200
 _TRUETYPE = 42
 
 
-def overview(result: Result, path: PathLike, palette: Palette | None = None) -> None:
-    """Save the page of plots that `Result.plot` draws."""
-    from mabossgen.results.plotting.plots import draw_overview
-
+def overview(result: BaseResult, path: PathLike, palette: Palette | None = None) -> None:
+    """Save the page that the result's `plot` draws."""
     with figure_file(path) as figure:
-        draw_overview(result.record, figure, palette)
+        result.plot(figure, palette=palette)
 
 
 def check_plot_path(path: PathLike) -> None:

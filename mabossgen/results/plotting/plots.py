@@ -107,7 +107,8 @@ def node_curves(
     mean, error = series
     colouring = palette if isinstance(palette, Colouring) else Colouring(palette, outputs, nodes)
     if names is None:
-        movement = np.ptp(mean, axis=0)
+        # A population that has died out has no shares.
+        movement = np.fmax.reduce(mean) - np.fmin.reduce(mean)
         shown = sorted(np.argsort(-movement, kind="stable")[:_MOST_CURVES].tolist())
     else:
         shown = output_indices(outputs, names, nodes)
@@ -371,14 +372,19 @@ def titled_axes(ax: Axes | None, title: str, inches: tuple[float, float] = _FIGU
 
 
 def population_ratios(ax: Axes | None, times: Floats, sizes: Floats, label: str | None) -> Axes:
-    """Draw the size over the first size, on a log scale if it ranges widely."""
+    """Draw the size over the first size."""
     ax = time_axes(ax, "Population", "Size over first size")
     ax.plot(times, sizes, label=label, marker="o" if len(times) == 1 else "")
-    if sizes.max() / _WIDEST_LINEAR_RANGE > sizes.min() > 0:
-        ax.set_yscale("log")
+    scale_for_sizes(ax, sizes)
     if label is not None:
         add_legend(ax, *ax.get_legend_handles_labels())
     return ax
+
+
+def scale_for_sizes(ax: Axes, sizes: Floats) -> None:
+    """Make the scale logarithmic if the sizes of a population range widely."""
+    if sizes.max() / _WIDEST_LINEAR_RANGE > sizes.min() > 0:
+        ax.set_yscale("log")
 
 
 def sized_figure(figure: Figure | None, inches: tuple[float, float]) -> Figure:
@@ -387,6 +393,8 @@ def sized_figure(figure: Figure | None, inches: tuple[float, float]) -> Figure:
         from matplotlib import pyplot
 
         figure = pyplot.figure(layout="constrained")
+    elif not isinstance(figure, Figure):
+        raise ModelError(f"figure must be a matplotlib Figure, not {figure!r}")
     figure.set_size_inches(inches)
     return figure
 

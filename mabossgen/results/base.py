@@ -1,0 +1,66 @@
+"""What every kind of result can do."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+from mabossgen.lazy import LazyModule, mpl, pd
+from mabossgen.output import PathLike
+from mabossgen.results.plotting.palettes import Palette
+from mabossgen.results.record import Record
+from mabossgen.simulation.estimates import Floats, Series
+
+__all__ = ["BaseResult", "Compared", "Size", "plots", "tables"]
+
+# These import pandas and matplotlib, which take longer than most runs.
+if TYPE_CHECKING:
+    from mabossgen.results import tables
+    from mabossgen.results.plotting import plots
+else:
+    tables = LazyModule("mabossgen.results.tables")
+    plots = LazyModule("mabossgen.results.plotting.plots")
+
+
+class Size(NamedTuple):
+    """A population's size over time, as a series of one column, and the words for its unit."""
+
+    times: Floats
+    series: Series
+    unit: str
+
+
+class Compared(NamedTuple):
+    """What `compare` draws of a result: its outputs and its size, or else a fit's table."""
+
+    record: Record
+    size: Size | None = None
+    intervals: pd.DataFrame | None = None
+
+
+class BaseResult(ABC):
+    """A result plots and saves itself, goes into `compare`, and comes back from `read_result`."""
+
+    # What it is the result of, in a message. Only results of one kind can be compared.
+    _KIND: ClassVar[str]
+
+    @abstractmethod
+    def plot(
+        self, figure: mpl.figure.Figure | None = None, *, palette: Palette | None = None
+    ) -> mpl.figure.Figure:
+        """Draw an overview on a `figure`, by default a new one."""
+
+    @abstractmethod
+    def save(self, prefix: PathLike) -> list[Path]:
+        """Write files whose paths start with `prefix`, all or none, and return the paths."""
+
+    @abstractmethod
+    def summary(self) -> str:
+        """Describe the result in a few lines, as its command does."""
+
+    @abstractmethod
+    def _compared(self) -> Compared: ...
+
+    def __repr__(self) -> str:
+        return self.summary()

@@ -1,0 +1,1 @@
+"""Results of every kind, read back from the files that they were saved as."""
