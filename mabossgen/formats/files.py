@@ -33,7 +33,7 @@ _CONTAINERS = {
 
 def read_text(path: PathLike, most_bytes: int = MAX_FILE_BYTES) -> str:
     """The text of a file in any usual encoding, passed through `clean_text`."""
-    return decoded_text(_read_bytes(Path(path), most_bytes), path)
+    return decoded_text(read_bytes(Path(path), most_bytes), path)
 
 
 def decoded_text(data: bytes, path: PathLike) -> str:
@@ -57,7 +57,8 @@ def clean_text(text: str) -> str:
     return text.removesuffix("\x1a")
 
 
-def _read_bytes(path: Path, most_bytes: int) -> bytes:
+def read_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
+    """What the file at `path` holds, unless that is more than `most_bytes`."""
     try:
         if path.is_dir():
             raise ModelError(f"{path} is a folder, not a file")

@@ -1,14 +1,14 @@
 """Model and settings files by path, whatever their format."""
 
-import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from mabossgen.errors import ModelError
 from mabossgen.formats.bnd import Redefinition, parse_network
-from mabossgen.formats.boolnet import HEADER, parse_boolnet
 from mabossgen.formats.cfg import parse_configuration
-from mabossgen.formats.files import read_text
+from mabossgen.formats.detection import KNOWN_FORMATS, format_of, unknown_format
+from mabossgen.formats.files import decoded_text, read_bytes, read_text
 from mabossgen.model.network import CellEvents, Network
 from mabossgen.model.statements import Statement
 from mabossgen.output import PathLike
@@ -17,34 +17,66 @@ from mabossgen.output import PathLike
 def read_model(
     path: PathLike, *, use_sbml_names: bool = False, redefinition: Redefinition = "refuse"
 ) -> tuple[Network, tuple[Statement, ...]]:
-    """Read a `.bnd`, `.pbnd`, BoolNet or SBML-qual file: its network, and settings it implies."""
-    if str(path).lower().endswith((".zginml", ".ginml")):
-        raise _ginsim_refusal(path)
-    text = read_text(path)
-    return parse_model(text, str(path), use_sbml_names=use_sbml_names, redefinition=redefinition)
+    """The network in a file of any known format, and the settings that the file implies."""
+    text, parts = unpacked(read_bytes(Path(path)), str(path))
+    return parse_model(
+        text, str(path), use_sbml_names=use_sbml_names, redefinition=redefinition, parts=parts
+    )
+
+
+def unpacked(data: bytes, path: str) -> tuple[str, Mapping[str, str]]:
+    """The text of the model whose file at `path` holds `data`, and the parts of its archive."""
+    if data.startswith(b"PK\x03\x04"):
+        from mabossgen.formats.archives import ginsim_parts
+
+        if parts := ginsim_parts(data, path):
+            return parts["graph"], parts
+    try:
+        return decoded_text(data, path), {}
+    except ModelError as error:
+        raise ModelError(f"{error}. mabossgen reads {KNOWN_FORMATS}") from None
 
 
 def parse_model(
-    text: str, source: str, *, use_sbml_names: bool = False, redefinition: Redefinition = "refuse"
+    text: str,
+    source: str,
+    *,
+    use_sbml_names: bool = False,
+    redefinition: Redefinition = "refuse",
+    parts: Mapping[str, str] | None = None,
 ) -> tuple[Network, tuple[Statement, ...]]:
-    """The same from a text, whose format shows in its start or in the suffix of `source`."""
-    if text.lstrip().startswith("<"):
-        if re.match(r"(?:\s|<[?!][^>]*+>)*+<gxl[^>]*+>\s*<graph\b", text):
-            raise _ginsim_refusal(source)
-        return _read_sbml(text, source, use_sbml_names)
-    is_boolnet = source.lower().endswith(".bnet") or HEADER.match(text)
-    parse = parse_boolnet if is_boolnet else parse_network
-    network = parse(text, source, redefinition=redefinition)
+    """The network in `text` and the settings that it implies; `source` names it in messages.
+
+    A reader is imported only when it is needed, so that a `.bnd` file starts no slower for it.
+    """
+    match kind := format_of(text, source):
+        case "sbml":
+            return _read_sbml(text, source, use_sbml_names)
+        case "ginml":
+            from mabossgen.formats.ginsim.graph import parse_ginml
+
+            return parse_ginml(text, source, use_names=use_sbml_names, parts=parts), ()
+        case "equations":
+            from mabossgen.formats.equations import parse_equations
+
+            return parse_equations(text, source, redefinition=redefinition)
+        case "aeon":
+            from mabossgen.formats.aeon import parse_aeon
+
+            return parse_aeon(text, source, redefinition=redefinition), ()
+        case "boolnet":
+            from mabossgen.formats.boolnet import parse_boolnet
+
+            return parse_boolnet(text, source, redefinition=redefinition), ()
+    try:
+        network = parse_network(text, source, redefinition=redefinition)
+    except ModelError:
+        if kind is None:
+            raise unknown_format(source) from None
+        raise
     if source.lower().endswith(".pbnd"):
         network = replace(network, events=network.events or CellEvents())
     return network, ()
-
-
-def _ginsim_refusal(path: PathLike) -> ModelError:
-    return ModelError(
-        f"{path} is in GINsim's own format; open it in GINsim, choose File > Export > SBML-qual, "
-        "and give the exported file here"
-    )
 
 
 def _read_sbml(text: str, source: str, use_names: bool) -> tuple[Network, tuple[Statement, ...]]:
@@ -52,7 +84,7 @@ def _read_sbml(text: str, source: str, use_names: bool) -> tuple[Network, tuple[
         from mabossgen.formats.sbml.qual import parse_sbml
     except ImportError as error:
         raise ModelError(
-            f"{source} is XML, and reading SBML needs python-libsbml ({error}); "
+            f"{source} is SBML, and reading it needs python-libsbml ({error}); "
             "run `pip install python-libsbml`, which is mabossgen's `sbml` extra"
         ) from None
     return parse_sbml(text, source, use_names=use_names)

@@ -6,8 +6,10 @@ MAX_PUNCTUATION = 2_000_000
 # Brackets and prefix operators open at once, before chains are flattened.
 MAX_OPEN_BRACKETS = 100_000
 MAX_NODES = 50_000
-# Of one SBML species.
+# Of one species.
 MAX_LEVELS = 100
+# Of a GINsim node with parameters, whose rule nests twice for each.
+MAX_REGULATORS = 64
 # libSBML recurses on elements, and takes quadratic time over the operands of one operation.
 MAX_XML_DEPTH = 1_000
 MAX_XML_OPERANDS = 20_000

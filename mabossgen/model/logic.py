@@ -62,7 +62,7 @@ def target_rule(node: Node, variables: Mapping[str, float]) -> Expression:
             f"{MAX_LOGIC_TERMS:,} terms",
             node.location,
         ) from None
-    return _either(NodeRef(node.name), opposite(falls), rises)
+    return either(NodeRef(node.name), opposite(falls), rises)
 
 
 class _TooLong(Exception):
@@ -99,7 +99,8 @@ def _joined(
     return operands[0] if operands else neutral
 
 
-def _either(condition: Expression, then: Expression, otherwise: Expression) -> Expression:
+def either(condition: Expression, then: Expression, otherwise: Expression) -> Expression:
+    """The rule that is `then` where `condition` holds, and `otherwise` elsewhere."""
     if then == otherwise:
         return then
     if then == ONE:
@@ -132,7 +133,7 @@ def _parity(rules: Sequence[Expression]) -> Expression:
     if len(rules) == 1:
         return rules[0]
     left, right = _parity(rules[: len(rules) // 2]), _parity(rules[len(rules) // 2 :])
-    return _either(left, opposite(right), right)
+    return either(left, opposite(right), right)
 
 
 def _first_match(
@@ -140,7 +141,7 @@ def _first_match(
 ) -> Expression:
     """Split in halves, so that a long chain does not become a deep rule."""
     if len(branches) == 1:
-        return _either(*branches[0], otherwise)
+        return either(*branches[0], otherwise)
     early, late = branches[: len(branches) // 2], branches[len(branches) // 2 :]
     is_early = any_of(condition for condition, _ in early)
     return any_of(
@@ -171,6 +172,6 @@ def _by_cases(arithmetic: Expression) -> Expression:
     def given(case: tuple[bool, ...]) -> Expression:
         if len(case) == len(rules):
             return ONE if evaluate(formula, lambda number: case[int(number.name)]) else ZERO
-        return _either(rules[len(case)], given((*case, True)), given((*case, False)))
+        return either(rules[len(case)], given((*case, True)), given((*case, False)))
 
     return given(()) if len(rules) <= _MOST_CONDITIONS else arithmetic

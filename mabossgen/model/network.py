@@ -19,6 +19,7 @@ from mabossgen.model.expressions import (
 )
 from mabossgen.model.frozen import FrozenDict, freeze_fields
 from mabossgen.model.limits import MAX_EXPANDED_TERMS, MAX_NESTING, MAX_NODES
+from mabossgen.model.statements import Statement
 
 RULE_ATTRIBUTES = ("logic", "rate_up", "rate_down")
 
@@ -101,6 +102,14 @@ class CellEvents:
         return CellEvents(rewrite(self.death), tuple(divisions))
 
 
+class Stored(NamedTuple):
+    """The mutants and initial states that a model's file holds, by name."""
+
+    # The nodes that each mutant holds, or a text that says why it cannot be used.
+    mutants: Mapping[str, Mapping[str, bool] | str] = FrozenDict()
+    states: Mapping[str, tuple[Statement, ...]] = FrozenDict()
+
+
 @dataclass(frozen=True)
 class Network:
     """Nodes whose references all resolve, with no alias cycle. The readers see to that."""
@@ -110,6 +119,7 @@ class Network:
     warnings: tuple[str, ...] = field(default=(), compare=False, repr=False)
     # Only the network of a population has these, and only its rules may count cells.
     events: CellEvents | None = None
+    stored: Stored = field(default=Stored(), compare=False, repr=False, kw_only=True)
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -9,9 +9,9 @@ from command_line import mabossgen as command
 
 import mabossgen
 from mabossgen.errors import ModelError
-from mabossgen.formats import boolnet
+from mabossgen.formats import boolnet, rule_grammar
 from mabossgen.formats.bnd import parse_network
-from mabossgen.formats.models import parse_model, read_model
+from mabossgen.formats.models import parse_model
 from mabossgen.formats.names import new_names
 from mabossgen.model.evaluation import evaluate
 from mabossgen.model.expressions import NodeRef
@@ -75,6 +75,8 @@ def test_a_hyphen_beside_arithmetic_is_warned_of():
         "# note\n\ntargets, factors, probabilities\nA, B & C, 1 # sure",
         "targets\tfactors\nA\tB & C\t\n",
         "targets;factors;probabilities\nA;B & C;1\n",
+        "genes, rules\nA, B & C",
+        "Node\tBoolean function\nA\tB & C",
         '"targets","factors"\n"A","B & C"\n',
     ],
 )
@@ -83,9 +85,14 @@ def test_headers(text):
     assert parse_model(text, source)[0] == network_of("A, B & C")
 
 
+def test_titles_that_the_rules_use_are_nodes():
+    assert parse_model("gene, regulator\nB, gene", "m.bnet")[0].names == ("regulator", "gene", "B")
+
+
 SPELLINGS = {
     **{"IL-2": "IL2", "ERK1/2": "ERK12", "RAS:GTP": "RASGTP", "4EBP1": "_4EBP1", "7157": "_7157"},
     **{"Node": "_Node", "Ca2+": "Ca2", "Nkx2.5": "Nkx25", "AND-1": "AND1", "\u03b2": "_node"},
+    "Kin/\ufffd?B_complex": "KinB_complex",
 }
 TARGETS_ONLY = {"PI(4,5)P2": "PI45P2", "1,2-DAG": "_12DAG", "Cyclin D": "CyclinD", "OR": "_OR"}
 
@@ -163,23 +170,15 @@ def test_refused(text, message):
 
 
 def test_a_rule_is_parsed_once_for_all_files():
-    with mock.patch.object(boolnet, "parse", wraps=boolnet.parse) as parse:
+    with mock.patch.object(rule_grammar, "parse", wraps=rule_grammar.parse) as parse:
         first, second = network_of("A, Once & !Only"), network_of("B, 1 / C,  Once & !Only")
     assert [call.args[2] for call in parse.call_args_list].count("Once & !Only") == 1
     assert first.nodes[-1].attributes == second.nodes[-1].attributes
 
 
 @pytest.mark.parametrize(
-    ("name", "content"),
-    [("m.zginml", b"PK\x03\x04"), ("m.xml", b'<?xml version="1.0"?>\n<gxl>\n<graph/></gxl>')],
+    "name", ["p-T202,Y204-MAPK3", "ERK1,2", "Gs=GTP", "Kin/\ufffd?B_complex", "Ca^2+_ion"]
 )
-def test_ginsim_file_says_how_to_export_it(tmp_path, name, content):
-    (tmp_path / name).write_bytes(content)
-    with pytest.raises(ModelError, match="in GINsim, choose File > Export > SBML-qual"):
-        read_model(tmp_path / name)
-
-
-@pytest.mark.parametrize("name", ["p-T202,Y204-MAPK3", "ERK1,2", "Gs=GTP", "Ca^2+_ion"])
 def test_casq_leaves_any_sign_in_a_name(name):
     text = f"# Created with CaSQ 1.4.4\n\n{HEADER}{name}, {name}\nOut, !{name}&Out\n"
     network = boolnet.parse_boolnet(text, "m.bnet")

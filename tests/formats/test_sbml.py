@@ -256,7 +256,7 @@ def negated(times):
 REFUSED = {
     "m.xml:7:5: invalid XML": document(INPUTS)[: document(INPUTS).index("</qual:listOfQ")]
     + "    <",
-    "not <sbml>": "<gxl/>",
+    "not <sbml>": "<graphml/>",
     "without the qual package": libsbml.writeSBMLToString(libsbml.SBMLDocument(3, 2)),
     "entity declarations": '<!DOCTYPE sbml [<!ENTITY a "b">]><sbml/>',
     "defines no node": document(""),

@@ -3,16 +3,14 @@
 import re
 from collections.abc import Iterator
 from typing import Any
-from xml.parsers import expat
 
 import libsbml
 
 from mabossgen.errors import Location, ModelError
 from mabossgen.formats.sbml.mathml import Definition
+from mabossgen.formats.xml_text import blanked, checked_elements, without_declaration
 from mabossgen.model.expressions import Number
-from mabossgen.model.limits import MAX_XML_DEPTH, MAX_XML_OPERANDS
 
-# The text is already decoded, whatever its own declaration says.
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 _COMPOUND = "(?:apply|piecewise|semantics|lambda)"
 _COMMENT_OR_COMPOUND_TAG = re.compile(
@@ -42,9 +40,9 @@ _LOSSY_FAULTS = (
 
 def read_document(text: str, source: str) -> Any:
     """An `SBMLDocument` whose model has the `qual` plugin."""
-    body = _flattened(re.sub(r"\A(\s*)<\?xml\s[^>]*\?>", r"\1", text))
-    _check_xml(body, source)
-    document = libsbml.readSBMLFromString(_DECLARATION + _EMPTY_MATH.sub(_blanked, body))
+    body = _flattened(without_declaration(text))
+    checked_elements(body, source)
+    document = libsbml.readSBMLFromString(_DECLARATION + _EMPTY_MATH.sub(blanked, body))
     model = document.getModel()
     for fault in map(document.getError, range(document.getNumErrors())):
         if fault.getErrorId() in _LOSSY_FAULTS or fault.isFatal() or model is None:
@@ -105,11 +103,6 @@ def place_of(element: Any, source: str) -> Location:
     return Location(source, max(element.getLine(), 1), max(element.getColumn(), 1))
 
 
-def _blanked(found: re.Match[str]) -> str:
-    """Spaces in place of the text, so that what follows keeps its line and column."""
-    return re.sub(".", " ", found[0])
-
-
 def _flattened(text: str) -> str:
     """Blank the tags of an `or` directly in an `or`, and the like. Some tools nest thousands."""
     # For each open element, its operator and whether its tags are blanked.
@@ -122,42 +115,6 @@ def _flattened(text: str) -> str:
             enclosing.append((tag["operator"], blank))
         elif tag["close"] and len(enclosing) > 1:
             _, blank = enclosing.pop()
-        return _blanked(tag) if blank else tag[0]
+        return blanked(tag) if blank else tag[0]
 
     return _COMMENT_OR_COMPOUND_TAG.sub(rewritten, text)
-
-
-def _check_xml(text: str, source: str) -> None:
-    parser = expat.ParserCreate()
-    # The document and each open element, with the number of children met so far.
-    open_tags, children = [""], [0]
-
-    def refusal(message: str) -> ModelError:
-        place = Location(source, parser.CurrentLineNumber, parser.CurrentColumnNumber + 1)
-        return ModelError(message, place)
-
-    def enter(tag: str, attributes: object) -> None:
-        name = tag.rpartition(":")[2]
-        children[-1] += 1
-        if len(open_tags) == 1 and name != "sbml":
-            raise refusal(f"this XML document is <{tag}>, not <sbml>; export it as SBML-qual")
-        if len(open_tags) > MAX_XML_DEPTH:
-            raise refusal(f"elements are nested deeper than the limit of {MAX_XML_DEPTH:,}")
-        if open_tags[-1] in ("apply", "piecewise") and children[-1] > MAX_XML_OPERANDS:
-            raise refusal(f"an operation passes the limit of {MAX_XML_OPERANDS:,} operands")
-        open_tags.append(name)
-        children.append(0)
-
-    def leave(tag: str) -> None:
-        del open_tags[-1], children[-1]
-
-    def declare_entity(*declaration: object) -> None:
-        raise refusal("SBML does not allow entity declarations")
-
-    parser.StartElementHandler = enter
-    parser.EndElementHandler = leave
-    parser.EntityDeclHandler = declare_entity
-    try:
-        parser.Parse(text, True)
-    except expat.ExpatError as error:
-        raise refusal(f"invalid XML: {expat.ErrorString(error.code)}") from None

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import libsbml
 
 from mabossgen.errors import Location, ModelError, suggestion
+from mabossgen.formats.levels import Species
 from mabossgen.model.evaluation import evaluate
 from mabossgen.model.expressions import (
     ONE,
@@ -21,7 +22,6 @@ from mabossgen.model.expressions import (
     Conditional,
     Expression,
     Logical,
-    NodeRef,
     Number,
     children,
     references,
@@ -68,23 +68,6 @@ _MOST_NODES_TABULATED = 12
 _MOST_OPERANDS_OF_MAX = 300
 # Definitions that use one another can double the work at each level.
 _MOST_DEFINITION_STEPS = 100_000
-
-
-class Species(NamedTuple):
-    """A node for each level above 0. The level is how many are on before the first that is off."""
-
-    identifier: str
-    nodes: tuple[NodeRef, ...]
-
-    def at_least(self, level: int) -> Expression:
-        """The rule that the species is at `level` or above."""
-        return all_of(self.nodes[:level])
-
-    def between(self, least: int, most: int) -> Expression:
-        """The rule that its level is from `least` to `most`."""
-        if most == len(self.nodes):
-            return self.at_least(least)
-        return all_of([self.at_least(least), opposite(all_of(self.nodes[least : most + 1]))])
 
 
 class Definition(NamedTuple):

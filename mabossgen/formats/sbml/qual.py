@@ -1,21 +1,18 @@
-"""SBML-qual models. A species of n > 1 levels becomes the nodes `X_b1` to `X_bn`."""
+"""SBML-qual models."""
 
 from collections import ChainMap, defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import libsbml
 
 from mabossgen.errors import ModelError, suggestion
-from mabossgen.formats.bnd import as_declared, mention_order
-from mabossgen.formats.names import clean_name, new_names, renaming_warnings
+from mabossgen.formats.levels import Declared, Species, named_species, species_network, spelling_of
+from mabossgen.formats.names import clean_name
 from mabossgen.formats.sbml.document import changed_symbols, core_names, place_of, read_document
-from mabossgen.formats.sbml.mathml import Conditions, Species
-from mabossgen.model.expressions import ZERO, Expression, NodeRef, Number
-from mabossgen.model.limits import MAX_LEVELS
-from mabossgen.model.logic import all_of, any_of, opposite
-from mabossgen.model.network import Network, Node, check_node_count, checked_network
+from mabossgen.formats.sbml.mathml import Conditions
+from mabossgen.model.expressions import Expression, Number
+from mabossgen.model.network import Network, Node
 from mabossgen.model.statements import SetNodeAttribute, Statement
 
 
@@ -29,10 +26,9 @@ def parse_sbml(
     # The document owns every element, so it must outlive the reader.
     document = read_document(text, source)
     reader = _Reader(document.getModel(), source, use_names)
-    nodes = {node.name: node for node in reader.nodes()}
-    order = mention_order(as_declared(nodes.values()))
-    network = checked_network(map(nodes.__getitem__, order), source)
-    return replace(network, warnings=tuple(reader.warnings)), tuple(reader.initial_states())
+    nodes = reader.nodes()
+    network = species_network(reader.species().values(), nodes, source, reader.warnings)
+    return network, tuple(reader.initial_states())
 
 
 class _Reader:
@@ -56,12 +52,7 @@ class _Reader:
             self._constants |= _levels_by_id(transition)
             self._add_transition(transition)
         self._tops = {name: self._top_level(element) for name, element in self._elements.items()}
-        self._spellings = {
-            identifier: name if use_names and clean_name(name := element.getName()) else identifier
-            for identifier, element in self._elements.items()
-        }
-        self._renamed = new_names(self._spellings.values())
-        self.warnings += renaming_warnings(self._renamed, source)
+        self._use_names = use_names
         self._compared: dict[str, float] = {}
 
     def nodes(self) -> list[Node]:
@@ -69,8 +60,15 @@ class _Reader:
         # Only the translated conditions show how many levels an input needs.
         return list(self._nodes()) if self._add_compared_levels() else nodes
 
+    def species(self) -> dict[str, Species]:
+        declared = {}
+        for name, element in self._elements.items():
+            spelling = spelling_of(name, element.getName(), self._use_names)
+            declared[name] = Declared(spelling, self._tops[name], place_of(element, self._source))
+        return named_species(declared)
+
     def initial_states(self) -> Iterator[Statement]:
-        for identifier, species in self._named_species().items():
+        for identifier, species in self.species().items():
             level = _initial_level(self._elements[identifier])
             if level is not None:
                 for below, node in enumerate(species.nodes):
@@ -145,36 +143,14 @@ class _Reader:
                 self._tops[name], grown = int(level), True
         return grown
 
-    def _named_species(self) -> dict[str, Species]:
-        species = {}
-        owners: dict[str, str] = {}
-        for identifier, element in self._elements.items():
-            spelling, top = self._spellings[identifier], self._tops[identifier]
-            if top > MAX_LEVELS:
-                message = f"species {identifier} passes the limit of {MAX_LEVELS} levels"
-                raise self._error(message, element)
-            names = _level_names(self._renamed.get(spelling, spelling), top)
-            for name in names:
-                if owners.setdefault(name, identifier) != identifier:
-                    message = f"species {owners[name]} and {identifier} would both be node {name}"
-                    raise self._error(f"{message}; rename one", element)
-            check_node_count(len(owners), place_of(element, self._source))
-            species[identifier] = Species(identifier, tuple(map(NodeRef, names)))
-        return species
-
     def _nodes(self) -> Iterator[Node]:
-        all_species = self._named_species()
+        all_species = self.species()
         for identifier, species in all_species.items():
             transitions = self._transitions[identifier]
             place = place_of([*transitions, self._elements[identifier]][0], self._source)
             terms = [term for one in transitions for term in self._conditions(one, all_species)]
             default = max(_default_levels(transitions), default=0)
-            # An input follows itself, as in MaBoSS.
-            rules = _rules(species, terms, default) if transitions else species.nodes
-            spellings = _level_names(self._spellings[identifier], len(species.nodes))
-            for node, rule, spelling in zip(species.nodes, rules, spellings, strict=True):
-                other = None if spelling == node.name else spelling
-                yield Node(node.name, {"logic": rule}, location=place, spelling=other)
+            yield from species.following(terms if transitions else None, default, place)
 
     def _conditions(
         self, transition: Any, species: dict[str, Species]
@@ -184,23 +160,6 @@ class _Reader:
         conditions = Conditions(names, place_of(transition, self._source), self._compared)
         for term in _function_terms(transition):
             yield term.getResultLevel(), conditions.rule(term.getMath())
-
-
-def _rules(
-    species: Species, terms: list[tuple[int, Expression]], default: int
-) -> Iterator[Expression]:
-    """A node turns on only after the one below it, and off only after the one above."""
-    for level, node in enumerate(species.nodes, 1):
-        wanted = any_of(condition for result, condition in terms if result >= level)
-        if default >= level:
-            lower = any_of(condition for result, condition in terms if result < level)
-            wanted = any_of([wanted, opposite(lower)])
-        held = all_of([node, species.nodes[level]]) if level < len(species.nodes) else ZERO
-        yield any_of([held, all_of([species.at_least(level - 1), wanted])])
-
-
-def _level_names(stem: str, top: int) -> list[str]:
-    return [f"{stem}_b{level + 1}" for level in range(top)] if top > 1 else [stem]
 
 
 def _initial_level(element: Any) -> int | None:

@@ -1,0 +1,1 @@
+"""GINsim's models, with the mutants and initial states that its archives store."""
