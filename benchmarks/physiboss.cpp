@@ -1,5 +1,5 @@
 /* Loads and updates cells as PhysiBoSS does, but without its own maps of names. Prints the seconds
- * of a load, the bytes of a cell and the seconds of an update. */
+ * of a load, the bytes of a cell and the seconds of an update without and with an input. */
 #include "StochasticSimulationEngine.h"
 
 #include <cstddef>
@@ -48,30 +48,42 @@ static double seconds() {
     return static_cast<double>(std::clock()) / CLOCKS_PER_SEC;
 }
 
+/* An input gives the first variable a new value each time, so that every rule is evaluated. */
+static double seconds_per_update(std::vector<Cell> &cells, double length, bool has_input) {
+    const int update_count = 100;
+    SymbolTable *const table = cells[0].network->getSymbolTable();
+    const std::vector<std::string> &names = table->getSymbolsNames();
+    const Symbol *const input = has_input && !names.empty() ? table->getSymbol(names[0]) : NULL;
+    const double start = seconds();
+    for (int update = 0; update < update_count; update++) {
+        for (Cell &cell : cells) {
+            if (input)
+                cell.network->getSymbolTable()->setSymbolValue(input, 1 + update * 1e-3);
+            cell.engine->setMaxTime(length);
+            cell.state = cell.engine->run(cell.state, NULL);
+        }
+    }
+    return (seconds() - start) / cells.size() / update_count;
+}
+
 int main(int count, char **words) {
     if (count != 4) {
         std::cerr << "usage: " << words[0] << " BND CFG UPDATE_LENGTH\n";
         return EXIT_FAILURE;
     }
-    const int cell_count = 5000, update_count = 100;
+    const int cell_count = 5000;
     const Cell first(words[1], words[2], -1);
     const size_t bytes_before = bytes_held;
     std::vector<Cell> cells;
     cells.reserve(cell_count);
 
-    double start = seconds();
+    const double start = seconds();
     for (int seed = 0; seed < cell_count; seed++)
         cells.emplace_back(words[1], words[2], seed);
     std::cout << (seconds() - start) / cell_count << " "
               << (bytes_held - bytes_before) / cell_count;
 
-    const double length = std::stod(words[3]);
-    start = seconds();
-    for (int update = 0; update < update_count; update++) {
-        for (Cell &cell : cells) {
-            cell.engine->setMaxTime(length);
-            cell.state = cell.engine->run(cell.state, NULL);
-        }
-    }
-    std::cout << " " << (seconds() - start) / cell_count / update_count << "\n";
+    for (const bool has_input : {false, true})
+        std::cout << " " << seconds_per_update(cells, std::stod(words[3]), has_input);
+    std::cout << "\n";
 }

@@ -19,7 +19,8 @@ _LENGTHS = (1 / 15, 1.0)
 def physiboss_cells(workloads: list[Workload]) -> None:
     heading(
         "Cells inside PhysiBoSS",
-        *("workload", "nodes", "load, µs", "bytes", "length of an update", "update, µs"),
+        *("workload", "nodes", "bytes", "length of an update"),
+        *("load, µs", "update, µs", "update after a variable changed, µs"),
     )
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -28,17 +29,15 @@ def physiboss_cells(workloads: list[Workload]) -> None:
         compiler = os.environ.get("PHYSICELL_CPP", "g++")
         build = [compiler, *_PHYSICELL_FLAGS, "-I.", str(_HOST), "-ldl", "-o", "host"]
         subprocess.run(build, cwd=folder, check=True)
-        for workload in [each for each in workloads if each.name in _MODELS] or [
-            largest(workloads)
-        ]:
+        chosen = [each for each in workloads if each.name in _MODELS]
+        for workload in chosen or [largest(workloads)]:
             (folder / "model.bnd").write_bytes(workload.path.read_bytes())
             (folder / "model.cfg").write_text(workload.configuration)
             for length in _LENGTHS:
                 command = ["./host", "model.bnd", "model.cfg", str(length)]
-                load, size, update = map(
-                    float, subprocess.check_output(command, cwd=folder).split()
-                )
-                row(workload.name, workload.nodes, load * 1e6, int(size), length, update * 1e6)
+                load, size, *updates = subprocess.check_output(command, cwd=folder).split()
+                times = (float(seconds) * 1e6 for seconds in (load, *updates))
+                row(workload.name, workload.nodes, int(size), length, *times)
 
 
 PARTS = {"physiboss": physiboss_cells}

@@ -172,12 +172,15 @@ def test_jobs_that_start_together_compile_an_edited_model_once(physicell, tmp_pa
     assert log.read_text().count(" -c ") == 1
 
 
-def test_a_copy_compiled_ahead_needs_neither_python_nor_a_compiler(physicell, tmp_path):
+@pytest.mark.parametrize("is_writable", [True, False])
+def test_a_copy_compiled_ahead_needs_no_python_or_compiler(physicell, tmp_path, is_writable):
     project = tmp_path / "project"
     shutil.copytree(physicell / FOLDER, project / FOLDER, ignore=shutil.ignore_patterns("*_comp*"))
     files = f"<bnd_filename>{MODEL[0]}</bnd_filename><cfg_filename>{MODEL[1]}</cfg_filename>"
     settings = project / "config/settings.xml"
     settings.write_text(f'<a><intracellular type="maboss">{files}</intracellular></a>')
+    if not is_writable:
+        (project / FOLDER / "mabossgen_compiled").touch()
     assert mabossgen("physiboss", "--compile", settings).status == 0
 
     node = project.rename(tmp_path / "node")
