@@ -24,7 +24,7 @@ nav:
       - pyMaBoSS notebooks: pymaboss.md
       - GINsim, CaSQ and Cell Collective: other-tools.md
       - Clusters: clusters.md
-      - Embedding in other tools: embedding.md
+      - PhysiBoSS and other simulators: embedding.md
   - Reference:
       - Model language: language.md
       - Commands: commands.md
