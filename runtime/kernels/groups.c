@@ -52,16 +52,21 @@ void create_groups(Memory *memory, Groups *groups, const Channel *channels, size
     ALLOCATE(memory, empty, 1 + SUBGROUP_CHANNELS);
     ALLOCATE(memory, groups->group, groups->count);
     ALLOCATE(memory, subgroup, most_subgroups);
+    ALLOCATE(memory, groups->chosen, most_subgroups);
     if (anchor != 0) {
         ALLOCATE(memory, groups->acceptance, most_subgroups << SUBGROUP_DIGITS);
     }
+    groups->subgroups = groups->subgroups_end = subgroup;
     for (size_t g = 0, number = 0; g < groups->count && !memory->status; g++) {
         Group *group = &groups->group[g];
         group->rate = group_rate(channels->rate, anchor);
         group->exponent = ilogb(group->rate);
         group->subgroups = subgroup;
         size_t size = group_size(channels, count, group->rate);
+        group->digits = digits_of(size);
         for (size_t first = 0; first < size; first += SUBGROUP_CHANNELS, subgroup++, number++) {
+            subgroup->chosen = &groups->chosen[number];
+            subgroup->size = size - first < SUBGROUP_CHANNELS ? size - first : SUBGROUP_CHANNELS;
             for (size_t i = 0; i < SUBGROUP_CHANNELS; i++) {
                 Channel channel =
                     first + i < size ? channels[first + i] : (Channel){empty, &empty[1 + i], 0};
@@ -72,7 +77,7 @@ void create_groups(Memory *memory, Groups *groups, const Channel *channels, size
                 }
             }
         }
-        group->subgroups_end = subgroup;
+        groups->subgroups_end = group->subgroups_end = subgroup;
         channels += size;
         count -= size;
     }
@@ -101,33 +106,34 @@ INLINE void count_7(const Plane *const *ready, int p, Vector count[3]) {
     count[2] = add_digits(count, other, 2, ready[6]->part[p]);
 }
 
-INLINE void count_15(const Plane *const *ready, int p, Vector count[4]) {
-    Vector other[3];
-    count_7(ready, p, count);
-    count_7(ready + 7, p, other);
-    count[3] = add_digits(count, other, 3, ready[14]->part[p]);
+INLINE void count_subgroup(Subgroup *subgroup, int p, Vector count[SUBGROUP_DIGITS]) {
+    count_7(subgroup->ready, p, count);
+    if (subgroup->size > 7) {
+        Vector other[3];
+        count_7(subgroup->ready + 7, p, other);
+        count[3] = add_digits(count, other, 3, subgroup->ready[14]->part[p]);
+    }
+    UNROLLED for (int d = 0; d < SUBGROUP_DIGITS; d++) {
+        subgroup->count[d].part[p] = count[d];
+    }
 }
 
 void count_group(Group *group) {
     for (int p = 0; p < PARTS; p++) {
         Vector total[GROUP_DIGITS] = {0};
-        for (Subgroup *subgroup = group->subgroups; subgroup < group->subgroups_end; subgroup++) {
+        count_subgroup(group->subgroups, p, total);
+        for (Subgroup *subgroup = group->subgroups + 1; subgroup < group->subgroups_end;
+             subgroup++) {
             Vector count[GROUP_DIGITS] = {0};
-            count_15(subgroup->ready, p, count);
-            UNROLLED for (int d = 0; d < SUBGROUP_DIGITS; d++) {
-                subgroup->count[d].part[p] = count[d];
-            }
+            count_subgroup(subgroup, p, count);
             add_digits(total, count, GROUP_DIGITS, (Vector){0});
         }
+        Vector some = {0};
         UNROLLED for (int d = 0; d < GROUP_DIGITS; d++) {
-            group->count[d].part[p] = total[d];
+            some |= group->count[d].part[p] = total[d];
         }
+        group->some.part[p] = some;
     }
-    unsigned used = 0;
-    UNROLLED for (int d = 0; d < GROUP_DIGITS; d++) {
-        used |= (unsigned)any_lane(group->count[d]) << d;
-    }
-    group->digits = digits_of(used);
 }
 
 void spread_counts(Group *group) {

@@ -17,16 +17,19 @@ typedef struct {
 
 typedef struct {
     Plane count[SUBGROUP_DIGITS];
-    Plane chosen;
+    Plane *chosen; /* the lanes whose next flip is one of its channels */
     const Plane *ready[SUBGROUP_CHANNELS];
     Plane *node[SUBGROUP_CHANNELS];
+    size_t size;       /* the rest of its channels are blank */
+    size_t searchable; /* in this step: its size, or 0 if its group is not active */
 } Subgroup;
 
 typedef struct {
     Plane count[GROUP_DIGITS];
+    Plane some;       /* the lanes whose count is not 0 */
     Plane picked;     /* the lanes whose next flip is one of its channels */
     LaneBytes counts; /* `count`, once spread */
-    int digits;       /* of the largest count */
+    int digits;       /* of the largest count that it can have */
     double rate;      /* no channel of it is faster */
     int exponent;     /* of that rate, in base 2 */
     Subgroup *subgroups;
@@ -36,6 +39,9 @@ typedef struct {
 typedef struct {
     Group *group; /* by rising rate */
     size_t count;
+    Subgroup *subgroups; /* of all groups */
+    Subgroup *subgroups_end;
+    Plane *chosen; /* by subgroup */
     /* For binary groups: each channel's rate over its group's, which is above a half. There are
      * 2^SUBGROUP_DIGITS for each subgroup. */
     double *acceptance;
@@ -59,7 +65,8 @@ void count_group(Group *group);
 void spread_counts(Group *group);
 
 INLINE Vector majority(Vector a, Vector b, Vector c) {
-    return (a & b) | (c & (a | b));
+    /* An adder needs a ^ b for its sum too. */
+    return ((a ^ b) & c) | (a & b);
 }
 
 #endif

@@ -3,8 +3,15 @@
 #include "simd/lane_list.h"
 
 static void split_pairs(const LanesKernel *kernel) {
-    for (const Half *half = kernel->halves, *end = half + kernel->half_count; half < end; half++) {
-        *half->ready = without(*half->pair, differing(*half->node, filled_plane(half->is_on)));
+    Plane *half = kernel->halves;
+    for (const Split *split = kernel->splits, *end = split + kernel->split_count; split < end;
+         split++, half += 2) {
+        const Plane *pair = split->pair, *node = split->node;
+        EACH_PART(p) {
+            Vector ready = pair->part[p], on = node->part[p];
+            half[0].part[p] = ready & ~on;
+            half[1].part[p] = ready & on;
+        }
     }
 }
 
@@ -25,14 +32,15 @@ static void count_channels(LanesKernel *kernel, Lanes *lanes) {
     for (size_t g = 0; g < kernel->groups.count; g++) {
         Group *group = &kernel->groups.group[g];
         count_group(group);
-        Plane some = NO_LANES;
-        UNROLLED for (int d = 0; d < GROUP_DIGITS; d++) {
-            some = either(some, group->count[d]);
-        }
-        lanes->can_move = either(lanes->can_move, some);
+        lanes->can_move = either(lanes->can_move, group->some);
         /* A mutant's instant rate, for one, is used up in a trajectory's first step. */
-        if (any_lane(both(some, lanes->running))) {
+        bool is_active = any_lane(both(group->some, lanes->running));
+        if (is_active) {
             kernel->active[kernel->active_count++] = group;
+        }
+        for (Subgroup *subgroup = group->subgroups; subgroup < group->subgroups_end; subgroup++) {
+            subgroup->searchable = is_active ? subgroup->size : 0;
+            *subgroup->chosen = NO_LANES;
         }
     }
 }

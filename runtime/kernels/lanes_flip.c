@@ -14,18 +14,12 @@ INLINE Vector subtract(Vector *number, int digits, const Vector *other, int othe
     return borrow;
 }
 
-/* What each lane finds in the subgroup that holds its rank. */
-typedef struct {
-    Plane rank[SUBGROUP_DIGITS];
-    Plane ready[SUBGROUP_CHANNELS];
-} Found;
-
-/* Takes subgroup after subgroup from the rank. The one that takes it below zero holds the channel.
- */
-static void find_subgroups(Group *group, const Plane *ranks, Found *found) {
+/* Takes subgroup after subgroup from the rank. The one that takes it below zero holds the channel,
+ * whose rank within it is added to `inner_ranks`. */
+INLINE void find_subgroups(Group *group, const Plane *ranks, int digits, Plane *inner_ranks) {
     for (int p = 0; p < PARTS; p++) {
         Vector searching = group->picked.part[p], rank[GROUP_DIGITS];
-        UNROLLED for (int d = 0; d < GROUP_DIGITS; d++) {
+        UNROLLED for (int d = 0; d < digits; d++) {
             rank[d] = ranks[d].part[p];
         }
         for (Subgroup *subgroup = group->subgroups; subgroup < group->subgroups_end; subgroup++) {
@@ -34,73 +28,79 @@ static void find_subgroups(Group *group, const Plane *ranks, Found *found) {
                 count[d] = subgroup->count[d].part[p];
                 before[d] = rank[d];
             }
-            Vector chosen = searching & subtract(rank, GROUP_DIGITS, count, SUBGROUP_DIGITS);
+            Vector chosen = searching & subtract(rank, digits, count, SUBGROUP_DIGITS);
             searching ^= chosen;
-            subgroup->chosen.part[p] = chosen;
+            subgroup->chosen->part[p] = chosen;
             UNROLLED for (int d = 0; d < SUBGROUP_DIGITS; d++) {
-                found->rank[d].part[p] |= before[d] & chosen;
+                inner_ranks[d].part[p] |= before[d] & chosen;
             }
-        }
-        Vector ready[SUBGROUP_CHANNELS];
-        UNROLLED for (int i = 0; i < SUBGROUP_CHANNELS; i++) {
-            ready[i] = found->ready[i].part[p];
-        }
-        for (const Subgroup *subgroup = group->subgroups; subgroup < group->subgroups_end;
-             subgroup++) {
-            UNROLLED for (int i = 0; i < SUBGROUP_CHANNELS; i++) {
-                ready[i] |= subgroup->ready[i]->part[p] & subgroup->chosen.part[p];
-            }
-        }
-        UNROLLED for (int i = 0; i < SUBGROUP_CHANNELS; i++) {
-            found->ready[i].part[p] = ready[i];
         }
     }
 }
 
-/* The same within the subgroup, channel after channel. Returns the lanes that have one. */
-static Plane find_channels(const Found *found, Plane hits[SUBGROUP_CHANNELS]) {
+/* So many of a subgroup's channels are worked on at once, since their planes fill the registers. */
+enum { CHANNELS_AT_ONCE = 5 };
+
+#define EACH_AT_ONCE(i) UNROLLED for (size_t i = 0; i < CHANNELS_AT_ONCE; i++)
+#define EACH_VECTOR_AT_ONCE(i, p) EACH_AT_ONCE(i) EACH_PART(p)
+
+/* The subgroups that have channels from the `first` on. */
+#define EACH_SEARCHABLE(subgroup, groups, first)                                                   \
+    for (const Subgroup *subgroup = (groups)->subgroups, *end = (groups)->subgroups_end;           \
+         subgroup < end; subgroup++)                                                               \
+        if (subgroup->searchable > (first))
+
+/* Which channels are ready in the subgroup that each lane has chosen. */
+static void gather_ready(const Groups *groups, Plane ready[SUBGROUP_CHANNELS]) {
+    for (size_t first = 0; first < SUBGROUP_CHANNELS; first += CHANNELS_AT_ONCE) {
+        Vector some[CHANNELS_AT_ONCE][PARTS] = {0};
+        EACH_SEARCHABLE(subgroup, groups, first) {
+            EACH_VECTOR_AT_ONCE(i, p) {
+                some[i][p] |= subgroup->ready[first + i]->part[p] & subgroup->chosen->part[p];
+            }
+        }
+        EACH_VECTOR_AT_ONCE(i, p) {
+            ready[first + i].part[p] = some[i][p];
+        }
+    }
+}
+
+/* Takes ready channel after ready channel from the rank, and leaves in `hits` only the one that
+ * takes it below zero. Returns the lanes that have one. */
+static Plane find_channels(const Plane *inner_ranks, Plane hits[SUBGROUP_CHANNELS]) {
     Plane any = NO_LANES;
     for (int p = 0; p < PARTS; p++) {
         Vector rank[SUBGROUP_DIGITS];
         UNROLLED for (int d = 0; d < SUBGROUP_DIGITS; d++) {
-            rank[d] = found->rank[d].part[p];
+            rank[d] = inner_ranks[d].part[p];
         }
         UNROLLED for (int i = 0; i < SUBGROUP_CHANNELS; i++) {
-            hits[i].part[p] = subtract(rank, SUBGROUP_DIGITS, &found->ready[i].part[p], 1);
+            hits[i].part[p] = subtract(rank, SUBGROUP_DIGITS, &hits[i].part[p], 1);
             any.part[p] |= hits[i].part[p];
         }
     }
     return any;
 }
 
-/* Writes `number` into the given lanes of `digits`, where they were 0. */
-static void write_number(Plane *digits, Plane lanes, size_t number) {
-    for (; number; number &= number - 1) {
-        Plane *digit = &digits[__builtin_ctzll(number)];
-        *digit = either(*digit, lanes);
+/* The binary digits of the number of the one plane, among `count`, that has each lane. */
+static void write_numbers(const Plane *planes, size_t count, Plane *digits) {
+    for (size_t bit = 1; bit < count; bit *= 2) {
+        Plane digit = NO_LANES;
+        for (size_t i = bit; i < count; i = (i + 1) | bit) {
+            digit = either(digit, planes[i]);
+        }
+        *digits++ = digit;
     }
 }
 
 /* Thinning: a channel picked at its group's rate fires in proportion to its own. */
 static Plane accepted_lanes(const LanesKernel *kernel, const Plane *hits, Plane picked) {
     const Groups *groups = &kernel->groups;
-    const Subgroup *first = groups->group->subgroups;
-    size_t subgroups = (size_t)(groups->group[groups->count - 1].subgroups_end - first);
+    size_t subgroups = (size_t)(groups->subgroups_end - groups->subgroups);
     int width = SUBGROUP_DIGITS + digits_of(subgroups - 1);
     Plane digits[NUMBER_DIGITS];
-    for (int d = 0; d < width; d++) {
-        digits[d] = NO_LANES;
-    }
-    for (size_t i = 0; i < SUBGROUP_CHANNELS; i++) {
-        write_number(digits, hits[i], i);
-    }
-    for (size_t g = 0; g < kernel->active_count; g++) {
-        const Group *group = kernel->active[g];
-        for (const Subgroup *subgroup = group->subgroups; subgroup < group->subgroups_end;
-             subgroup++) {
-            write_number(&digits[SUBGROUP_DIGITS], subgroup->chosen, (size_t)(subgroup - first));
-        }
-    }
+    write_numbers(hits, SUBGROUP_CHANNELS, digits);
+    write_numbers(groups->chosen, subgroups, &digits[SUBGROUP_DIGITS]);
     LaneNumbers channels;
     planes_to_numbers(digits, width, &channels);
     /* No channel is as slow as half of its group, so half of the picks need no look at theirs. */
@@ -114,17 +114,19 @@ static Plane accepted_lanes(const LanesKernel *kernel, const Plane *hits, Plane 
     return without(picked, rejected);
 }
 
-static void flip(const Group *group, const Plane *hits, Plane moving) {
-    for (int p = 0; p < PARTS; p++) {
-        Vector hit[SUBGROUP_CHANNELS];
-        UNROLLED for (int i = 0; i < SUBGROUP_CHANNELS; i++) {
-            hit[i] = hits[i].part[p];
+static void flip(const Groups *groups, const Plane *hits, Plane moving) {
+    for (size_t first = 0; first < SUBGROUP_CHANNELS; first += CHANNELS_AT_ONCE) {
+        Vector hit[CHANNELS_AT_ONCE][PARTS];
+        EACH_VECTOR_AT_ONCE(i, p) {
+            hit[i][p] = hits[first + i].part[p] & moving.part[p];
         }
-        for (const Subgroup *subgroup = group->subgroups; subgroup < group->subgroups_end;
-             subgroup++) {
-            Vector chosen = subgroup->chosen.part[p] & moving.part[p];
-            UNROLLED for (int i = 0; i < SUBGROUP_CHANNELS; i++) {
-                subgroup->node[i]->part[p] ^= hit[i] & chosen;
+        EACH_SEARCHABLE(subgroup, groups, first) {
+            Plane chosen = *subgroup->chosen;
+            EACH_AT_ONCE(i) {
+                Plane *node = subgroup->node[first + i];
+                EACH_PART(p) {
+                    node->part[p] ^= hit[i][p] & chosen.part[p];
+                }
             }
         }
     }
@@ -140,17 +142,21 @@ unsigned step_lanes(LanesKernel *kernel, Lanes *lanes) {
         ranks[d] = NO_LANES;
     }
     draw_picks(kernel, lanes, ranks);
-    Found found = {0};
+    Plane inner_ranks[SUBGROUP_DIGITS] = {0};
     for (size_t g = 0; g < kernel->active_count; g++) {
-        find_subgroups(kernel->active[g], ranks, &found);
+        Group *group = kernel->active[g];
+        if (group->digits <= SUBGROUP_DIGITS + 1) {
+            find_subgroups(group, ranks, SUBGROUP_DIGITS + 1, inner_ranks);
+        } else {
+            find_subgroups(group, ranks, GROUP_DIGITS, inner_ranks);
+        }
     }
-    Plane moving = find_channels(&found, hits);
+    gather_ready(&kernel->groups, hits);
+    Plane moving = find_channels(inner_ranks, hits);
     if (kernel->groups.acceptance) {
         moving = accepted_lanes(kernel, hits, moving);
     }
-    for (size_t g = 0; g < kernel->active_count; g++) {
-        flip(kernel->active[g], hits, moving);
-    }
+    flip(&kernel->groups, hits, moving);
     if (kernel->options.discrete_time) {
         /* A rejected pick takes time only when that is continuous. */
         Plane rejected = without(lanes->running, moving);

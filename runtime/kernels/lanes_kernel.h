@@ -9,13 +9,11 @@
 /* A lane's group is a byte, in which 0 means none. */
 enum { MOST_GROUPS = 255 };
 
-/* One direction of a pair whose two rates differ: its lanes where the node is on, or off. */
+/* A pair whose two rates differ. It is split into two planes: where the node is off, and on. */
 typedef struct {
     const Plane *pair;
     const Plane *node;
-    Plane *ready;
-    bool is_on;
-} Half;
+} Split;
 
 typedef struct {
     const Plane *ready;
@@ -25,8 +23,9 @@ typedef struct {
 struct LanesKernel {
     KernelOptions options;
     double ticks_per_wait; /* turns the reciprocal of a sum of scaled rates into ticks */
-    Half *halves;
-    size_t half_count;
+    Split *splits;
+    size_t split_count;
+    Plane *halves; /* two for each split */
     BadChannel *bad_channels;
     size_t bad_count;
     Groups groups;

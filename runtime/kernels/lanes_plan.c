@@ -19,17 +19,17 @@ static void add_channel(Plan *plan, const Plane *ready, uint32_t node, double ra
     plan->channels[plan->count++] = (Channel){ready, &plan->network->state[node], rate};
 }
 
-static void add_half(Plan *plan, const Plane *pair, uint32_t node, bool is_on, double rate) {
+static void split_pair(Plan *plan, const Plane *pair, uint32_t node, const double rates[2]) {
     LanesKernel *kernel = plan->kernel;
-    if (rate == 0) {
-        return;
-    }
-    Plane *ready = &plan->network->ready[plan->network->pair_count + kernel->half_count];
-    kernel->halves[kernel->half_count++] = (Half){pair, &plan->network->state[node], ready, is_on};
-    if (is_good_rate(rate)) {
-        add_channel(plan, ready, node, rate);
-    } else {
-        kernel->bad_channels[kernel->bad_count++] = (BadChannel){ready, {node, is_on, rate}};
+    const Plane *half = &kernel->halves[2 * kernel->split_count];
+    kernel->splits[kernel->split_count++] = (Split){pair, &plan->network->state[node]};
+    for (int is_on = 0; is_on < 2; is_on++, half++) {
+        double rate = rates[is_on];
+        if (!is_good_rate(rate)) {
+            kernel->bad_channels[kernel->bad_count++] = (BadChannel){half, {node, is_on, rate}};
+        } else if (rate != 0) {
+            add_channel(plan, half, node, rate);
+        }
     }
 }
 
@@ -44,9 +44,8 @@ static void list_channels(Plan *plan) {
         }
         if (up == down && up != 0 && is_good_rate(up)) {
             add_channel(plan, ready, pair.node, up);
-        } else {
-            add_half(plan, ready, pair.node, false, up);
-            add_half(plan, ready, pair.node, true, down);
+        } else if (up != 0 || down != 0) {
+            split_pair(plan, ready, pair.node, (double[]){up, down});
         }
     }
     sort_channels(plan->channels, plan->count);
@@ -114,8 +113,9 @@ LanesKernel *create_lanes_kernel(Memory *memory, Lanes *lanes, KernelOptions opt
     }
     LanesKernel *kernel = plan.kernel;
     kernel->options = options;
+    kernel->halves = &lanes->network.ready[lanes->network.pair_count];
     ALLOCATE(memory, plan.channels, most_channels);
-    ALLOCATE(memory, kernel->halves, most_channels);
+    ALLOCATE(memory, kernel->splits, lanes->network.pair_count);
     ALLOCATE(memory, kernel->bad_channels, most_channels);
     if (memory->status) {
         return NULL;

@@ -20,21 +20,19 @@ Plane random_lanes(Random *random, Plane lanes, double probability) {
     if (probability >= 1) {
         return lanes;
     }
+    Random in_registers = *random;
     Plane below = NO_LANES, undecided = lanes;
-    while (probability > 0 && any_lane(undecided)) {
-        Plane digit;
+    for (Doubles rest = broadcast(probability); rest[0] > 0 && any_lane(undecided);) {
+        /* A mask stands in for a branch that could not be predicted. */
+        Vector own_digit = (Vector)(rest >= 0.5);
+        rest = (rest + rest) - (Doubles)(own_digit & BITS_OF_ONE);
         EACH_PART(p) {
-            digit.part[p] = random_part(random, p);
-        }
-        probability *= 2;
-        if (probability >= 1) {
-            probability -= 1;
-            below = either(below, without(undecided, digit));
-            undecided = both(undecided, digit);
-        } else {
-            undecided = without(undecided, digit);
+            Vector decided = undecided.part[p] & (random_part(&in_registers, p) ^ own_digit);
+            below.part[p] |= decided & own_digit;
+            undecided.part[p] ^= decided;
         }
     }
+    *random = in_registers;
     return below;
 }
 

@@ -137,23 +137,29 @@ INLINE void store_byte_of(uint8_t *bytes, Doubles values, int byte) {
 /* Half of a plane is worked on at a time, as eight vectors of 32 lanes that fill the registers. */
 #define EACH_OF_EIGHT(v) UNROLLED for (int v = 0; v < 8; v++)
 
+/* Interleaves each row with the one `gap` after it, in cells of so many bits. */
+#define INTERLEAVE(rows, gap, bits)                                                                \
+    EACH_OF_EIGHT(v) if (!(v & gap)) {                                                             \
+        __m256i a = (__m256i)rows[v], b = (__m256i)rows[v + gap];                                  \
+        rows[v] = (Vector)_mm256_unpacklo_epi##bits(a, b);                                         \
+        rows[v + gap] = (Vector)_mm256_unpackhi_epi##bits(a, b);                                   \
+    }
+
 static inline void planes_to_bytes(const Plane *planes, int width, LaneBytes *bytes) {
-    const int64_t ones = 0x0101010101010101;
-    __m256i own_byte = _mm256_setr_epi64x(0, ones, 2 * ones, 3 * ones);
-    __m256i own_bit = _mm256_set1_epi64x((int64_t)UINT64_C(0x8040201008040201));
     for (int p = 0; p < PARTS; p++) {
-        __m256i sums[8] = {0};
-        for (int bit = width - 1; bit >= 0; bit--) {
-            EACH_OF_EIGHT(v) {
-                int32_t bits;
-                memcpy(&bits, (const char *)&planes[bit].part[p] + v * sizeof bits, sizeof bits);
-                __m256i spread = _mm256_shuffle_epi8(_mm256_set1_epi32(bits), own_byte);
-                __m256i minus_digit = _mm256_cmpeq_epi8(spread & own_bit, own_bit);
-                sums[v] = _mm256_sub_epi8(_mm256_add_epi8(sums[v], sums[v]), minus_digit);
-            }
-        }
+        Vector rows[8];
         EACH_OF_EIGHT(v) {
-            _mm256_store_si256((__m256i *)bytes->lane + 8 * p + v, sums[v]);
+            rows[v] = v < width ? planes[v].part[p] : (Vector){0};
+        }
+        /* Row v then has the bytes of lanes v, v + 8 and so on. */
+        transpose_eight(rows, 1);
+        INTERLEAVE(rows, 1, 8)
+        INTERLEAVE(rows, 2, 16)
+        INTERLEAVE(rows, 4, 32)
+        EACH_OF_EIGHT(v) {
+            __m128i *place = (__m128i *)bytes->lane + 16 * p + (v >> 2 | (v & 2) | (v & 1) << 2);
+            _mm_store_si128(place, _mm256_castsi256_si128((__m256i)rows[v]));
+            _mm_store_si128(place + 8, _mm256_extracti128_si256((__m256i)rows[v], 1));
         }
     }
 }
