@@ -43,6 +43,7 @@ MODULES = {
     "exact.numbering": "exact.chain",
     "exact.recording": "exact.solver",
     "exact.timeline": "exact.solver",
+    "formats.workbooks": "formats.tables.workbooks",
     "model.initial": "model.settings",
     "model.mutants": "model.settings",
     "model.options": "model.settings",

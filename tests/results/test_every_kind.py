@@ -43,7 +43,8 @@ def test_files_of_the_release_and_of_today_come_back_whole(name, tmp_path, caplo
     read_result(paths[0]).save(tmp_path / "again")
     caplog.clear()
     for prefix in (tmp_path / "again", *paths, tmp_path / "out"):
-        assert isinstance(found := read_result(prefix), type(result))
+        found = read_result(prefix)
+        assert isinstance(found, type(result))
     assert not caplog.text
     assert_same_tables(found, result, name, 2e-4)
     assert "nan" not in repr(pickle.loads(pickle.dumps(found)))
