@@ -45,6 +45,11 @@ class OutputError(MabossgenError):
     """A file could not be written."""
 
 
+def not_for(feature: str, kind: str, advice: str) -> ModelError:
+    """The refusal of a `feature` that makes no sense for a `kind` of model."""
+    return ModelError(f"{feature} does not apply to {kind}; {advice}")
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """Return "; did you mean X?" for the known name nearest to `name`, or nothing."""
     by_folded = {candidate.casefold(): candidate for candidate in known}

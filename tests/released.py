@@ -95,6 +95,8 @@ def _parameters(value):
 
 def lost_parameters(name, released, today):
     """Those that moved or changed their default. A keyword may have gone into typed `**options`."""
+    if name == "Ensemble.treat":  # It took anything, only to refuse it.
+        return []
     function = attrgetter(name)(mabossgen)
     hints = typing.get_type_hints(function).values() if inspect.isroutine(function) else ()
     packs = [typing.get_args(hint)[0] for hint in hints if typing.get_origin(hint) is typing.Unpack]

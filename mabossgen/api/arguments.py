@@ -1,14 +1,12 @@
 """Python values and command-line words, checked and turned into a configuration's statements."""
 
-import numbers
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from mabossgen.errors import ModelError, suggestion
+from mabossgen.errors import ModelError
 from mabossgen.model.expressions import Number
 from mabossgen.model.network import Network
-from mabossgen.model.settings import OPTION_NAMES
 from mabossgen.model.statements import (
     PlainRows,
     SetJointInitial,
@@ -16,50 +14,12 @@ from mabossgen.model.statements import (
     SetOption,
     Statement,
 )
+from mabossgen.model.values import as_count as as_count
+from mabossgen.model.values import as_number as as_number
+from mabossgen.model.values import option_values as option_values
 from mabossgen.model.warnings import warn
 
-_OPTION_ALIASES = {"samples": "sample_count", "seed": "seed_pseudorandom"}
 _STATE_WORDS = {"ON": True, "1": True, "TRUE": True, "OFF": False, "0": False, "FALSE": False}
-
-
-def as_number(value: object, what: str) -> float:
-    """A double from any of Python's or NumPy's numbers."""
-    if hasattr(value, "__float__") and not isinstance(value, str):
-        try:
-            return float(value)
-        except (TypeError, ValueError, OverflowError):
-            pass
-    raise ModelError(f"{what} must be a number, not {value!r}")
-
-
-def as_count(value: object, what: str) -> int:
-    """A whole number of at least 1, which may come as a float. A refusal calls it `what`."""
-    number = as_number(value, what)
-    if number < 1 or not number.is_integer():
-        raise ModelError(f"{what} must be a whole number of at least 1, not {value!r}")
-    return int(number)
-
-
-def as_memory(memory: object) -> int | None:
-    """A budget in MiB: the one given, or that of MABOSSGEN_MEMORY, or None for the default."""
-    if memory is not None:
-        return as_count(memory, "memory (in MiB)")
-    if not (text := os.environ.get("MABOSSGEN_MEMORY", "").strip()):
-        return None
-    try:
-        return as_count(float(text), "MABOSSGEN_MEMORY")
-    except (ValueError, ModelError):
-        raise ModelError(
-            f"MABOSSGEN_MEMORY is {text!r}; give a whole number of MiB, such as 8192"
-        ) from None
-
-
-def as_fraction(value: object, what: str) -> float:
-    """A bound on probabilities, which must lie strictly between 0 and 1."""
-    number = as_number(value, what)
-    if not 0 < number < 1:
-        raise ModelError(f"{what} must be above 0 and below 1, such as 0.01, not {value!r}")
-    return number
 
 
 def as_state(value: Any, what: str) -> bool:
@@ -91,13 +51,6 @@ def as_text(value: object, what: str) -> str:
     if not isinstance(value, str):
         raise ModelError(f"the text of {what} must be a str, not {value!r}")
     return value
-
-
-def as_progress(progress: Callable[[int, int], None] | None) -> Callable[[int, int], None] | None:
-    """Refuse a progress callback that is neither None nor callable."""
-    if progress is not None and not callable(progress):
-        raise ModelError(f"progress must be a function of (done, total), not {progress!r}")
-    return progress
 
 
 def node_names(network: Network, names: object) -> list[str]:
@@ -144,30 +97,6 @@ def mutation_states(network: Network, mutations: object) -> dict[str, bool | Non
         released = state is None or str(state).strip().upper() == "WT"
         states[name] = None if released else as_state(state, f"the mutation of {name}")
     return states
-
-
-def option_values(options: Mapping[str, object], others: Iterable[str] = ()) -> dict[str, float]:
-    """The options that are not None, by `.cfg` name. `others` are further names to suggest."""
-    values: dict[str, float] = {}
-    for key, value in options.items():
-        name = _OPTION_ALIASES.get(key, key)
-        if name not in OPTION_NAMES:
-            hint = suggestion(key, [*_OPTION_ALIASES, *OPTION_NAMES, *others])
-            raise ModelError(f"unknown setting {key}{hint}")
-        if value is None:
-            continue
-        if name in values and name != "use_physrandgen":
-            alias = next(alias for alias, full in _OPTION_ALIASES.items() if full == name)
-            raise ModelError(f"{alias} and {name} are the same setting; give only one of them")
-        if name == "seed_pseudorandom":
-            # Whoever names a seed wants it used, and with every digit.
-            values.setdefault("use_physrandgen", 0)
-            values[name] = (
-                int(value) if isinstance(value, numbers.Integral) else as_number(value, key)
-            )
-        else:
-            values[name] = as_number(value, key)
-    return values
 
 
 def option_statements(values: Mapping[str, float]) -> tuple[Statement, ...]:
@@ -249,10 +178,7 @@ def _row(states: object, what: str) -> list[bool]:
 
 
 def _joint(
-    nodes: tuple[str, ...], rows: Iterable[tuple[object, list[bool]]], what: str
+    nodes: tuple[str, ...], rows: Sequence[tuple[object, list[bool]]], what: str
 ) -> Statement:
-    table = tuple(
-        (Number(as_number(weight, f"a weight in {what}")), tuple(Number(float(on)) for on in row))
-        for weight, row in rows
-    )
-    return SetJointInitial(nodes, table)
+    weights = tuple(as_number(weight, f"a weight in {what}") for weight, _ in rows)
+    return SetJointInitial(nodes, PlainRows(weights, tuple(tuple(row) for _, row in rows)))

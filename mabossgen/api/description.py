@@ -1,7 +1,7 @@
 """What a model holds, as a few labelled lines for people to read."""
 
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from html import escape
 
 from mabossgen.compiler.program import Program
@@ -9,11 +9,13 @@ from mabossgen.model.evaluation import evaluate
 from mabossgen.model.expressions import Alias, NodeRef, Variable, cell_counts, references
 from mabossgen.model.network import Node
 from mabossgen.model.settings import Settings, mutation_labels
-from mabossgen.model.statements import SetInitialPopulation, SetJointInitial, SetSchedule, Statement
-from mabossgen.simulation.job import suits_lookup
+from mabossgen.model.shortcuts import variables_read
+from mabossgen.model.statements import Statement
 
 _MOST_NAMES = 200
 _WIDTH = 100
+# The header's MBG_MOST_LOOKUP_NODES. Reading it there would load the binding, or even build it.
+MOST_LOOKUP_NODES = 10
 
 
 def describe(
@@ -23,7 +25,7 @@ def describe(
     network = program.network
     inputs = [node.name for node in network.nodes if _is_input(node, settings)]
     fixed = _fixed_at_start(settings)
-    used = {*network.variables, *_variables_read(statements)}
+    used = {*network.variables, *variables_read(statements)}
     held = mutation_labels(settings.mutations)
     drugs = [drug.label for drug in settings.drugs]
     if_any = {"Mutations": held, "Drugs": drugs, "Scheduled nodes": list(settings.schedules)}
@@ -83,7 +85,7 @@ def _run(settings: Settings) -> str:
 def _kernel(program: Program, settings: Settings) -> str:
     if program.kernel == "population":
         return "population (a trajectory is a whole population, as in PopMaBoSS)"
-    if suits_lookup(program, settings):
+    if len(program.network.nodes) <= MOST_LOOKUP_NODES and not settings.schedules:
         return f"lookup (a table of all states) or {program.kernel}, whichever suits the run"
     if program.kernel == "lanes":
         return "lanes (512 trajectories at a time)"
@@ -121,19 +123,3 @@ def _fixed_at_start(settings: Settings) -> set[str]:
         for name, column in zip(group.nodes, zip(*group.rows, strict=True), strict=True)
         if len(set(column)) == 1
     }
-
-
-def _variables_read(statements: Iterable[Statement]) -> Iterator[str]:
-    for statement in statements:
-        match statement:
-            case SetJointInitial():
-                values = [value for weight, row in statement.rows for value in (weight, *row)]
-            case SetInitialPopulation():
-                rows = [row for _, members in statement.populations for row in members]
-                values = [value for cells, row in rows for value in (cells, *row)]
-                values += [weight for weight, _ in statement.populations]
-            case SetSchedule():
-                values = [value for entry in statement.entries for value in entry]
-            case _:
-                values = [statement.value]
-        yield from (name.name for value in values for name in references(value))

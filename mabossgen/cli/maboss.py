@@ -12,7 +12,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
-from mabossgen.api.arguments import as_memory
 from mabossgen.api.loading import assemble, read_statements
 from mabossgen.api.model import Model
 from mabossgen.api.simulations import without_supplied_rates
@@ -25,7 +24,7 @@ from mabossgen.formats.models import parse_model, read_model
 from mabossgen.model.configuration import population_refusal
 from mabossgen.model.network import CellEvents, Network
 from mabossgen.model.statements import Statement
-from mabossgen.parallel.progress import progress_bar
+from mabossgen.simulation.options import RunOptions
 from mabossgen.version import __version__
 
 _NAME = "mabossgen-maboss"
@@ -75,7 +74,7 @@ def _budget_advice(arguments: argparse.Namespace) -> str:
     """pyMaBoSS can add no flag to its call, but it passes on the .cfg and the environment."""
     from mabossgen.simulation.job import DEFAULT_MEMORY_MIB
 
-    budget = as_memory(arguments.memory) or DEFAULT_MEMORY_MIB
+    budget = RunOptions.of({"memory": arguments.memory}).memory or DEFAULT_MEMORY_MIB
     more = "raise --memory"
     if arguments.memory is None:
         more = (
@@ -105,8 +104,7 @@ def _execute(arguments: argparse.Namespace, as_population: bool) -> None:
     overrides = options.read_overrides(arguments.config_vars)
     model = assemble(network, statements, overrides, warn=partial(_warn, arguments))
     if arguments.output is not None:
-        simulate = _simulate_population if model.network.events else _simulate
-        simulate(model, arguments)
+        _simulate(model, arguments)
     elif arguments.task == "logic" and model.network.events:
         raise population_refusal()
     elif arguments.task != "check":
@@ -128,30 +126,15 @@ def _warn(arguments: argparse.Namespace, message: str) -> None:
         print(f"warning: {message}", file=sys.stdout if arguments.task == "check" else sys.stderr)
 
 
-def _simulate_population(model: Model, arguments: argparse.Namespace) -> None:
-    from mabossgen.cli.popmaboss import run_and_save
-
-    with progress_bar("populations") as bar:
-        run_and_save(model, arguments, None, None if arguments.quiet else bar)
-
-
 def _simulate(model: Model, arguments: argparse.Namespace) -> None:
-    from mabossgen.api.computation import run
-    from mabossgen.results.files.saving import add_empty_files, check_prefix
+    from mabossgen.cli.running import run_and_save
+    from mabossgen.results.files.saving import add_empty_files
 
-    check_prefix(arguments.output)
-    with progress_bar("trajectories") as bar:
-        # Scripts that call MaBoSS cannot do without the states.
-        progress = None if arguments.quiet else bar
-        result = run(
-            model.program,
-            model.settings,
-            final=arguments.final,
-            memory=arguments.memory,
-            progress=progress,
-            states="always",
-        )
-    written = result.save(arguments.output, hexfloat=arguments.hexfloat, format=arguments.format)
+    if model.network.events:
+        run_and_save(model, arguments, "if_they_fit", is_quiet=arguments.quiet)
+        return
+    # Scripts that call MaBoSS cannot do without the states.
+    _, written = run_and_save(model, arguments, "always", is_quiet=arguments.quiet)
     if not arguments.final:
         add_empty_files(arguments.output, written, arguments.format)
 
@@ -188,7 +171,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
     options.add_network_options(parser)
     options.add_configuration_options(parser, "a .cfg file; may be repeated")
     options.add_format_options(parser)
-    options.add_memory_option(parser)
+    options.add_option_flags(parser, "memory")
     _add_redefinitions(parser)
     _add_tasks(parser)
     _add_ensembles(parser)

@@ -2,11 +2,12 @@
 
 import argparse
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
+from mabossgen.api.computation import run
 from mabossgen.api.loading import read_statements
-from mabossgen.cli.options import read_overrides
-from mabossgen.ensembles.computation import run_ensemble
+from mabossgen.cli.options import read_overrides, run_keywords
 from mabossgen.ensembles.ensemble import Ensemble
 from mabossgen.ensembles.loading import assemble_ensemble, read_members
 from mabossgen.ensembles.result import EnsembleRecord
@@ -16,6 +17,7 @@ from mabossgen.output import staged
 from mabossgen.parallel.progress import progress_bar
 from mabossgen.results.files.saving import add_empty_files, check_prefix, save
 from mabossgen.results.record import Record
+from mabossgen.simulation.options import RunOptions
 
 
 def run_members(arguments: argparse.Namespace, warn: Callable[[str], None]) -> None:
@@ -25,19 +27,11 @@ def run_members(arguments: argparse.Namespace, warn: Callable[[str], None]) -> N
     if prefix is None:
         return
     check_prefix(prefix)
-    with progress_bar("trajectories") as bar:
-        record = run_ensemble(
-            ensemble.collection,
-            ensemble.groups,
-            random_sampling=arguments.random_sampling,
-            final=arguments.final,
-            memory=arguments.memory,
-            progress=None if arguments.quiet else bar,
-            defers_states=False,
-            keeps_tables=arguments.save_individual,
-        ).record
-    if not arguments.final:
-        record.state_runs()  # Scripts that call MaBoSS cannot do without the states.
+    with run_keywords(arguments) as keywords, progress_bar("trajectories") as bar:
+        options = RunOptions.of(keywords | {"progress": None if arguments.quiet else bar})
+        # Scripts that call MaBoSS cannot do without the states.
+        options = replace(options, keeps_members=arguments.save_individual)
+        record = run(ensemble, options, "always").record
     _save(record, prefix, arguments)
     if arguments.save_individual:
         _save_members(record, arguments, warn)

@@ -2,9 +2,9 @@
 
 import argparse
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from mabossgen.api.arguments import (
     each_node_once,
@@ -14,6 +14,7 @@ from mabossgen.api.arguments import (
     option_values,
     output_statements,
 )
+from mabossgen.api.base import BaseModel
 from mabossgen.api.loading import assemble, read_statements
 from mabossgen.api.model import Model
 from mabossgen.cli.console import note, warn
@@ -24,7 +25,11 @@ from mabossgen.formats.tables import DECIMAL_MARKS
 from mabossgen.model.drugs import MODES
 from mabossgen.model.network import Network
 from mabossgen.model.statements import Statement
+from mabossgen.model.values import as_count
 from mabossgen.parallel.executors import connect
+from mabossgen.simulation.options import KERNELS, OPTIONS
+
+_Model = TypeVar("_Model", bound=BaseModel[Any])
 
 _SETTINGS = ("samples", "max_time", "time_tick", "seed")
 
@@ -124,52 +129,37 @@ def add_setting_options(parser: argparse._ActionsContainer) -> None:
     )
 
 
-def add_run_options(parser: argparse.ArgumentParser) -> None:
-    """Add the flags for settings and for workers, as one group of the help."""
+def add_run_options(parser: argparse.ArgumentParser, *names: str) -> None:
+    """Add the flags for settings, for workers and for the run options of these `names`."""
     group = parser.add_argument_group("the simulation (defaults come from the .cfg)")
     add_setting_options(group)
-    add_worker_options(group)
+    add_option_flags(group, "workers", *names)
 
 
-def add_worker_options(group: argparse._ActionsContainer) -> None:
-    """Add -j and --scheduler, which say where the work is done."""
-    group.add_argument(
-        "-j",
-        "--workers",
-        type=count,
-        metavar="N",
-        help="worker processes (thread_count, or else all allowed cores)",
-    )
-    group.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers"
-    )
+def add_option_flags(group: argparse._ActionsContainer, *names: str) -> None:
+    """Add the flag of each run option of these `names`. --scheduler comes with --workers."""
+    for name in names:
+        check, metavar, text = OPTIONS[name]
+        flags = ["-j"] * (name == "workers") + [f"--{name.replace('_', '-')}"]
+        if not metavar:
+            group.add_argument(*flags, action="store_true", help=text)
+        elif name == "kernel":
+            group.add_argument(*flags, choices=KERNELS, help=text)
+        else:
+            reader = count if check is as_count else number
+            group.add_argument(*flags, type=reader, metavar=metavar, help=text)
+        if name == "workers":
+            text = "run on this Dask scheduler's workers"
+            group.add_argument("--scheduler", metavar="ADDRESS", help=text)
 
 
-def add_precision_option(parser: argparse._ActionsContainer) -> None:
-    """Add --precision, a standard error to sample down to, which makes --samples a cap."""
-    parser.add_argument(
-        "--precision",
-        type=number,
-        metavar="ERROR",
-        help="sample until no output's standard error is above this; --samples is then the cap",
-    )
-
-
-def add_steady_state_option(parser: argparse._ActionsContainer) -> None:
-    """Add --steady-state, the largest change of an output that counts as rest."""
-    parser.add_argument(
-        "--steady-state",
-        type=number,
-        metavar="CHANGE",
-        help="double max_time until no output moves by more than this, such as 0.01",
-    )
-
-
-def add_exact_option(parser: argparse._ActionsContainer) -> None:
-    """Add --exact, which takes the solver in place of the simulator."""
-    parser.add_argument(
-        "--exact", action="store_true", help="solve a small model outright, without sampling"
-    )
+@contextmanager
+def run_keywords(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """The run options that the flags give, with the client of any --scheduler as the executor."""
+    given = vars(arguments)
+    keywords = {name: given[name] for name in (*OPTIONS, "samples") if name in given}
+    with connect(address) if (address := given.get("scheduler")) else nullcontext() as client:
+        yield keywords | {"executor": client}
 
 
 def add_decimal_option(parser: argparse._ActionsContainer) -> None:
@@ -181,21 +171,9 @@ def add_decimal_option(parser: argparse._ActionsContainer) -> None:
     )
 
 
-def add_memory_option(parser: argparse._ActionsContainer) -> None:
-    """Add --memory, the budget in MiB of a table of states."""
-    parser.add_argument(
-        "--memory",
-        type=count,
-        metavar="MIB",
-        help="the budget of a table of states (default: MABOSSGEN_MEMORY, or 2048)",
-    )
-
-
 def add_format_options(parser: argparse._ActionsContainer) -> None:
     """Add --final, --format and --hexfloat, which shape the result files."""
-    parser.add_argument(
-        "--final", action="store_true", help="record only the state at max_time, which is faster"
-    )
+    add_option_flags(parser, "final")
     parser.add_argument(
         "--format",
         type=str.lower,
@@ -223,6 +201,19 @@ def read_overrides(texts: Sequence[str]) -> dict[str, float]:
     return {name: value for text in texts for name, value in parse_overrides(text, "-v").items()}
 
 
+def load_any(arguments: argparse.Namespace) -> BaseModel[Any]:
+    """As `load_model`, but a folder, a zip or a list of files is an ensemble."""
+    if _is_ensemble(arguments.model):
+        from mabossgen.cli.ensembles import load_members
+
+        return with_treatments(load_members(arguments), arguments)
+    return load_model(arguments)
+
+
+def _is_ensemble(source: str | list[str]) -> bool:
+    return isinstance(source, list) or Path(source).is_dir() or source.lower().endswith(".zip")
+
+
 def load_model(arguments: argparse.Namespace) -> Model:
     """The model with every flag of `add_model_options` and `add_run_options` applied."""
     network, implied = read_model(arguments.model, use_sbml_names=arguments.use_sbml_names)
@@ -240,6 +231,11 @@ def load_model(arguments: argparse.Namespace) -> Model:
     except ModelError:
         _note_unread_configuration(arguments)
         raise
+    return with_treatments(model, arguments)
+
+
+def with_treatments(model: _Model, arguments: argparse.Namespace) -> _Model:
+    """The `model` under the drugs of --treat."""
     for drug, dose, start, end in arguments.treat:
         model = model.treat({drug: dose}, arguments.treat_mode, start, end)
     return model
@@ -266,6 +262,8 @@ def _note_unread_configuration(arguments: argparse.Namespace) -> None:
 
 def files_read(arguments: argparse.Namespace) -> list[Path]:
     """The files that `load_model` reads."""
+    if _is_ensemble(arguments.model):
+        return [source for source in arguments.configuration if isinstance(source, Path)]
     sources = [Path(arguments.model), _implied_configuration(arguments), *arguments.configuration]
     return [source for source in sources if isinstance(source, Path)]
 
@@ -280,16 +278,6 @@ def protect_inputs(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
     for output in outputs:
         if output.exists() and any(output.samefile(path) for path in inputs):
             raise OutputError(f"{output} is an input and would be overwritten; choose another -o")
-
-
-@contextmanager
-def executor_of(arguments: argparse.Namespace) -> Iterator[Any]:
-    """The Dask client that --scheduler names, or None for this machine."""
-    if arguments.scheduler is None:
-        yield None
-        return
-    with connect(arguments.scheduler) as client:
-        yield client
 
 
 def number(text: str) -> float:

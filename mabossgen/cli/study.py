@@ -34,9 +34,7 @@ def add_study_options(
     options.add_model_options(parser, with_initial=with_initial)
     options.add_run_options(parser)
     method = parser.add_argument_group("the method")
-    options.add_exact_option(method)
-    options.add_precision_option(method)
-    options.add_steady_state_option(method)
+    options.add_option_flags(method, "exact", "precision", "steady_state")
     results = parser.add_argument_group("the results")
     results.add_argument(
         "--states", action="store_true", help="add a column for each state of the outputs"
@@ -105,17 +103,12 @@ def run_and_report(
         check_plot_path(plot)
         Colouring(arguments.palette)  # No long study should end in a mistyped colour.
 
-    with options.executor_of(arguments) as executor, _progress(output) as progress:
+    with options.run_keywords(arguments) as keywords, _progress(output) as progress:
         result = run_study(
             model,
             study,
-            samples=arguments.samples,
-            precision=arguments.precision,
-            steady_state=arguments.steady_state,
-            exact=arguments.exact,
+            **keywords,
             states=arguments.states,
-            workers=arguments.workers,
-            executor=executor,
             progress=progress,
             output=output,
             overwrite=arguments.overwrite,

@@ -22,7 +22,8 @@ from mabossgen.simulation.kernel import (
     over_budget,
     raise_for,
 )
-from mabossgen.simulation.readout import read_estimates
+from mabossgen.simulation.pooling import Weight
+from mabossgen.simulation.quantities import Quantities, read_estimates
 
 # A block ends with lanes standing idle, which matters less in a large one.
 _LARGEST_BLOCK = 16_384
@@ -36,6 +37,7 @@ class Portion(NamedTuple):
     member: int
     samples: int
     traced: int = 0
+    weight: float = 1.0  # of each trajectory
 
 
 class Block(NamedTuple):
@@ -116,7 +118,8 @@ def finished_portions(block: Block) -> Iterator[tuple[Portion, KernelRun]]:
     )
     ensemble, number, run = map(binding.new, ("mbg_ensemble **", "uint32_t *", "mbg_run **"))
     try:
-        check_created(library.mbg_create_ensemble(members, ensemble), job)
+        status = library.mbg_create_treated_ensemble(members, setups[0].treatment, ensemble)
+        check_created(status, job)
         status = library.MBG_UNFINISHED
         while status == library.MBG_UNFINISHED:
             stop_if_cancelled()
@@ -132,29 +135,24 @@ def finished_portions(block: Block) -> Iterator[tuple[Portion, KernelRun]]:
         library.mbg_destroy_ensemble(ensemble[0])
 
 
-class MemberTask(NamedTuple):
-    """A block to simulate. Unless it `keeps_tables`, a member keeps only its last row of nodes."""
+def simulate_block(
+    seed: int, quantities: Quantities, are_strata: bool, keeps_tables: bool, block: Block
+) -> tuple[Estimates, Weight, list[tuple[int, Estimates]]]:
+    """The block's pooled estimates with their weight, and each of its members with its own.
 
-    block: Block
-    seed: int
-    are_strata: bool
-    keeps_tables: bool
-
-
-def simulate_block(task: MemberTask) -> tuple[Estimates, list[tuple[int, Estimates]]]:
-    """The block's pooled estimates, and each of its members with its own."""
-    pool = Pool(are_strata=task.are_strata)
-    members = []
-    for portion, run in finished_portions(task.block):
-        found = read_estimates(task.seed, run)
+    Unless the run `keeps_tables`, a member keeps only its last row of nodes.
+    """
+    members, pool = [], Pool(quantities, are_strata=are_strata)
+    for portion, run in finished_portions(block):
+        found = read_estimates(seed, quantities, run)
         if found.states:
             found = replace(found, states=Deferred(found.states()))
-        pool.add(found)
+        pool.add(found, Weight(portion.samples * portion.weight, portion.samples))
         check_budget(pool, run.job)
-        if not task.keeps_tables:
+        if not keeps_tables:
             found = Estimates(found.samples, found.seed, found.kernel, final_nodes=last_row(found))
         members.append((portion.member, found))
-    return pool.estimates(), members
+    return pool.estimates(), pool.weight, members
 
 
 def last_row(estimates: Estimates) -> Series:

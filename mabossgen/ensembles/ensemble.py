@@ -1,34 +1,35 @@
-"""Many networks over the same nodes, as an immutable value that can be changed and run."""
+"""Many networks over the same nodes, as an immutable value that can be changed, run and saved."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import ClassVar, Self
 
-from mabossgen.api.arguments import option_values
+import numpy as np
+
+from mabossgen.api.base import BaseModel, Change
 from mabossgen.api.model import Model
-from mabossgen.ensembles.computation import run_ensemble
+from mabossgen.ensembles.blocks import last_row
+from mabossgen.ensembles.engine import EnsembleEngine
 from mabossgen.ensembles.members import Members, in_all
-from mabossgen.ensembles.result import EnsembleResult
-from mabossgen.errors import ModelError
-from mabossgen.lazy import pd
-from mabossgen.parallel.executors import AnyExecutor
-
-_RUN_ARGUMENTS = (
-    "random_sampling",
-    "precision",
-    "steady_state",
-    "workers",
-    "executor",
-    "nodes_only",
-)
+from mabossgen.ensembles.result import EnsembleRecord, EnsembleResult
+from mabossgen.ensembles.saving import save_members
+from mabossgen.model.network import Network
+from mabossgen.model.settings import Settings
+from mabossgen.model.statements import SetOption
+from mabossgen.output import PathLike
+from mabossgen.results.record import Record
+from mabossgen.simulation.driver import Engine
+from mabossgen.simulation.estimates import Series
+from mabossgen.simulation.options import RunOptions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ensemble:
+class Ensemble(BaseModel[EnsembleResult]):
     """Networks over the same nodes, its members, with their settings. It is from `load_ensemble`.
 
-    An ensemble never changes. Each method that changes something does so for every member, and
-    returns a new ensemble.
+    It is changed and run like a `Model`, and each change is made to every member. The members
+    share the samples, and count alike in the pooled result.
 
     Examples
     --------
@@ -41,20 +42,26 @@ class Ensemble:
     # These hold the settings of each group of members, but not their rules.
     groups: tuple[Model, ...]
 
+    _kind = "an ensemble"
+    _refused_options: ClassVar[Mapping[str, str]] = {
+        "exact": "it is always sampled, so to solve a member, load it alone",
+        "max_cells": Model._refused_options["max_cells"],
+    }
+
     @property
     def members(self) -> tuple[str, ...]:
         """Each member's name, which is that of its file without the ending."""
         return self.collection.names
 
     @property
-    def nodes(self) -> tuple[str, ...]:
-        """Every node's name, in the first member's order."""
-        return self.groups[0].nodes
+    def network(self) -> Network:
+        """The nodes, each with its rule if all members agree on it."""
+        return self.groups[0].network
 
     @property
-    def outputs(self) -> tuple[str, ...]:
-        """The nodes that are not internal."""
-        return self.groups[0].outputs
+    def settings(self) -> Settings:
+        """The first member's settings."""
+        return self.groups[0].settings
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -66,235 +73,65 @@ class Ensemble:
         """The nodes that are held in all members, each with "ON" or "OFF"."""
         return in_all([group.mutations for group in self.groups])
 
-    def mutate(self, mutations: Mapping[str, str | int | None]) -> "Ensemble":
-        """Hold nodes on or off from time 0.
+    def save(self, folder: PathLike) -> list[Path]:
+        """Write each member as a `.bnd` and a `.cfg`, which `load_ensemble(folder)` reads back.
 
         Parameters
         ----------
-        mutations
-            As in `Model.mutate`.
+        folder
+            It is made if need be, and must hold no other networks.
 
         Returns
         -------
-        Ensemble
-            The mutant.
+        list of pathlib.Path
+            The files.
 
         Examples
         --------
-        >>> mabossgen.load_ensemble([model, model]).mutate({"Signal": "OFF"}).mutations
-        {'Signal': 'OFF'}
+        >>> [path.name for path in mabossgen.load_ensemble([model, model]).save("members")]
+        ['model_0.bnd', 'model_0.cfg', 'model_1.bnd', 'model_1.cfg']
         """
-        return self._changed(lambda group: group.mutate(mutations))
+        return save_members(self.collection, [group.settings for group in self.groups], folder)
 
-    def treat(self, *arguments: object, **options: object) -> NoReturn:
-        """Refuse a drug, which an ensemble cannot take.
+    def _changed(self, change: Change) -> Self:
+        return replace(self, groups=tuple(group._changed(change) for group in self.groups))
 
-        Parameters
-        ----------
-        *arguments, **options
-            As in `Model.treat`.
+    def _engine(self, options: RunOptions) -> tuple[Engine, Settings]:
+        if not (options.random_sampling or options.precision or options.caps_samples):
+            # The message can point to the line that gave too few samples.
+            written = (each for each in self.groups[0].statements if isinstance(each, SetOption))
+            places = [each.location for each in written if each.name.lower() == "sample_count"]
+            self.collection.check_samples(self.settings.sample_count, (places or [None])[-1])
+        own = [options.applied_to(group.settings) for group in self.groups]
+        tabulated = self.collection.tabulated([group.network for group in self.groups], own)
+        return EnsembleEngine(self.collection, tabulated), tabulated.settings
 
-        Returns
-        -------
-        NoReturn
-            It always raises a `ModelError`.
-
-        Examples
-        --------
-        >>> mabossgen.load_ensemble([model, model]).treat({"Signal": 0.5})
-        Traceback (most recent call last):
-        mabossgen.errors.ModelError: an ensemble cannot take a drug; hold the node with mutate
-        """
-        raise ModelError("an ensemble cannot take a drug; hold the node with mutate")
-
-    def with_parameters(self, parameters: Mapping[str, float]) -> "Ensemble":
-        """Set `$variables`.
-
-        Parameters
-        ----------
-        parameters
-            As in `Model.with_parameters`.
-
-        Returns
-        -------
-        Ensemble
-            The changed ensemble.
-
-        Examples
-        --------
-        >>> mabossgen.load_ensemble([model, model]).with_parameters({"k": 0.5}).parameters
-        {'k': 0.5}
-        """
-        return self._changed(lambda group: group.with_parameters(parameters))
-
-    def with_initial(self, initial: "Mapping[Any, Any] | pd.DataFrame") -> "Ensemble":
-        """Set the initial condition of some nodes.
-
-        Parameters
-        ----------
-        initial
-            As in `Model.with_initial`.
-
-        Returns
-        -------
-        Ensemble
-            The changed ensemble.
-
-        Examples
-        --------
-        >>> half = mabossgen.load_ensemble([model, model]).with_initial({"Signal": 0.5})
-        """
-        return self._changed(lambda group: group.with_initial(initial))
-
-    def with_outputs(self, outputs: Iterable[str]) -> "Ensemble":
-        """Choose the nodes that results report.
-
-        Parameters
-        ----------
-        outputs
-            As in `Model.with_outputs`.
-
-        Returns
-        -------
-        Ensemble
-            The changed ensemble.
-
-        Examples
-        --------
-        >>> mabossgen.load_ensemble([model, model]).with_outputs(["Target"]).outputs
-        ('Target',)
-        """
-        chosen = self.groups[0].with_outputs(outputs).outputs
-        return self._changed(lambda group: group.with_outputs(chosen))
-
-    def with_settings(
-        self,
-        *,
-        samples: float | None = None,
-        max_time: float | None = None,
-        time_tick: float | None = None,
-        seed: float | None = None,
-        **options: float | None,
-    ) -> "Ensemble":
-        """Change the settings of a run. None leaves a setting as it is.
-
-        Parameters
-        ----------
-        samples
-            The number of trajectories of all members together.
-        max_time, time_tick, seed, **options
-            As in `Model.with_settings`.
-
-        Returns
-        -------
-        Ensemble
-            The changed ensemble.
-
-        Examples
-        --------
-        >>> mabossgen.load_ensemble([model, model]).with_settings(samples=500)
-        <Ensemble members=2 nodes=2 rules=2 samples=500 max_time=5>
-        """
-        options.update(samples=samples, max_time=max_time, time_tick=time_tick, seed=seed)
-        return self._changed(lambda group: group.with_settings(**options))
-
-    def with_config(self, text: str) -> "Ensemble":
-        """Apply more lines of `.cfg`.
-
-        Parameters
-        ----------
-        text
-            As in `Model.with_config`.
-
-        Returns
-        -------
-        Ensemble
-            The changed ensemble.
-
-        Examples
-        --------
-        >>> mabossgen.load_ensemble([model, model]).with_config("Signal.is_internal = 1;").outputs
-        ('Target',)
-        """
-        return self._changed(lambda group: group.with_config(text))
-
-    def _changed(self, change: Callable[[Model], Model]) -> "Ensemble":
-        return replace(self, groups=tuple(map(change, self.groups)))
-
-    def run(
-        self,
-        *,
-        samples: int | None = None,
-        max_time: float | None = None,
-        time_tick: float | None = None,
-        seed: int | None = None,
-        discrete_time: bool | None = None,
-        random_sampling: bool = False,
-        precision: float | None = None,
-        steady_state: float | None = None,
-        workers: int | None = None,
-        executor: AnyExecutor | None = None,
-        final: bool = False,
-        nodes_only: bool = False,
-        kernel: str = "auto",
-        memory: int | None = None,
-        progress: Callable[[int, int], None] | None = None,
-        **options: float | None,
-    ) -> EnsembleResult:
-        """Simulate all members.
-
-        Parameters
-        ----------
-        samples
-            The number of trajectories of all members together, who share them evenly.
-        random_sampling
-            Draw each trajectory's member at random instead. The errors of the pooled estimates
-            then include the differences between members.
-        max_time, time_tick, seed, discrete_time, **options
-            Settings for this run alone, as in `with_settings`.
-        precision, steady_state
-            As in `Model.run`. They judge the pooled outputs, and not each member's own.
-        workers, executor, final, nodes_only, kernel, memory, progress
-            As in `Model.run`.
-
-        Returns
-        -------
-        EnsembleResult
-            A `Result` of the pooled trajectories, which also has `members` and `plot_members`.
-
-        Examples
-        --------
-        >>> mabossgen.load_ensemble([model, model]).run(samples=2000).members().shape
-        (2, 5)
-        """
-        options.update(samples=samples, max_time=max_time, time_tick=time_tick, seed=seed)
-        options.update(discrete_time=discrete_time)
-        if options.pop("exact", None):
-            raise ModelError("an ensemble is always sampled; to solve a member, load it alone")
-        return run_ensemble(
-            self.collection,
-            self.groups,
-            option_values(options, _RUN_ARGUMENTS),
-            random_sampling=random_sampling,
-            precision=precision,
-            steady_state=steady_state,
-            final=final,
-            nodes_only=nodes_only,
-            kernel=kernel,
-            memory=memory,
-            workers=workers,
-            executor=executor,
-            progress=progress,
+    def _result(self, record: Record, engine: Engine, options: RunOptions) -> EnsembleResult:
+        assert isinstance(engine, EnsembleEngine) and record.run
+        plan = engine.plan(record.run.settings, options)
+        extras = dict(record.estimates.extras or {})
+        members = extras.pop("members")
+        pooled = replace(record.estimates, extras=extras or None)
+        rows = Series(*np.full((2, len(self), len(self.measured)), np.nan))
+        for member, estimates in members.items():
+            rows.mean[member], rows.error[member] = last_row(estimates)
+        record = replace(record, estimates=pooled, model_name=self.collection.name)
+        return EnsembleResult(
+            EnsembleRecord(
+                **{each.name: getattr(record, each.name) for each in fields(record)},
+                plan=plan,
+                member_names=self.members,
+                member_nodes=rows,
+                member_tables=members if options.keeps_members else {},
+            )
         )
 
     def __len__(self) -> int:
         return len(self.members)
 
     def __repr__(self) -> str:
-        settings = self.groups[0].settings
-        held = "".join(f" {name}={state}" for name, state in self.mutations.items())
         return (
             f"<Ensemble members={len(self)} nodes={len(self.nodes)} "
-            f"rules={len(self.collection.rules)} samples={settings.sample_count} "
-            f"max_time={settings.max_time:g}{held}>"
+            f"rules={len(self.collection.rules)} samples={self.settings.sample_count} "
+            f"max_time={self.settings.max_time:g}{self._changes()}>"
         )

@@ -20,8 +20,8 @@ from mabossgen.ensembles.sources import MemberFile, file_on_disk, member_files
 from mabossgen.errors import ModelError, listed
 from mabossgen.formats.bnd import Redefinition
 from mabossgen.formats.cfg import parse_configuration
+from mabossgen.model.drugs import Drug
 from mabossgen.model.statements import Statement
-from mabossgen.model.treatment import refuse_drugs
 from mabossgen.model.warnings import configuration_warnings
 from mabossgen.output import PathLike
 
@@ -34,6 +34,7 @@ class OwnSettings(NamedTuple):
     statements: tuple[Statement, ...]
     overrides: Mapping[str, float]
     mutations: Mapping[str, bool]
+    drugs: tuple[Drug, ...] = ()
 
 
 class Loaded(NamedTuple):
@@ -54,7 +55,7 @@ def load_ensemble(
     source
         A folder or a zip archive of `.bnd` or `.bnet` files, taken in the order of their names.
         Or a list of such files, or of models. A model keeps its own variables, initial states,
-        mutations and schedules.
+        mutations, schedules and drugs.
     *cfgs
         The paths of `.cfg` files, applied in order to every member. Without any, a member reads
         the one of its own name, or else the only other one in the folder or zip that is `source`.
@@ -92,8 +93,8 @@ def assemble_ensemble(
     for message in (*loaded.warnings, *configuration_warnings(statements)):
         warn(message)
     groups = (
-        Model(Program(network), (*own, *statements), {**own_overrides, **overrides}, mutations)
-        for network, (own, own_overrides, mutations) in zip(
+        Model(Program(network), (*own, *statements), {**own_overrides, **overrides}, held, drugs)
+        for network, (own, own_overrides, held, drugs) in zip(
             loaded.members.networks(), loaded.own, strict=True
         )
     )
@@ -119,12 +120,14 @@ def read_members(
     with ExitStack() as stack:
         for number, member in enumerate(_members_of(source, stack)):
             if isinstance(member, Model):
-                refuse_drugs(member.settings, "an ensemble")
                 paths.append(_file_of(member))
                 files.append(f"model_{number}" + f" ({paths[-1]})" * bool(paths[-1]))
                 rules.add(member.network, files[-1])
                 settings = OwnSettings(
-                    member.statements, member.overrides, member.settings.mutations
+                    member.statements,
+                    member.overrides,
+                    member.settings.mutations,
+                    member.settings.drugs,
                 )
                 key: object = (id(member.statements), repr(settings[1:]))
             else:

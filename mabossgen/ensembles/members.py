@@ -16,14 +16,15 @@ from mabossgen.simulation.estimates import Indices
 
 _Value = TypeVar("_Value")
 
-# Members may differ in their variables, initial states, mutations and schedules, but not in these.
+# Members may differ in their variables, initial states, mutations, schedules and drugs, but not in
+# these.
 _COMMON_SETTINGS = ("max_time", "time_tick", "discrete_time")
 
 
 class Tabulated(NamedTuple):
     """A table, each member's rule in it for each node, and the settings that members share.
 
-    Members can share lanes only if their variables and schedules agree. They then form a batch.
+    Members can share lanes only if their variables, schedules and drugs agree: they form a batch.
     """
 
     table: RuleTable
@@ -31,6 +32,19 @@ class Tabulated(NamedTuple):
     settings: Settings
     own_settings: Sequence[Settings]  # by group, with a value for each of the table's variables
     batches: Sequence[int]  # by member
+
+    def settings_of(self, group: int) -> Settings:
+        """The shared settings, with all in which this group of members may differ."""
+        own = self.own_settings[group]
+        return replace(
+            self.settings,
+            variables=own.variables,
+            initial=own.initial,
+            schedules=own.schedules,
+            drugs=own.drugs,
+            rate_factors=own.rate_factors,
+            mutations={**self.settings.mutations, **_held_targets(own)},
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +94,7 @@ class Members:
             for own, variables in zip(settings, values, strict=True)
         ]
         known: dict[object, int] = {}
-        keys = ((*own.variables.values(), *sorted(own.schedules.items())) for own in completed)
+        keys = map(_batch_key, completed)
         batches = np.array([known.setdefault(key, len(known)) for key in keys])
 
         # A held node takes the table's last rule, which never moves it.
@@ -92,9 +106,19 @@ class Members:
             variables=common,
             mutations=in_all([own.mutations for own in settings]),
             schedules=in_all([own.schedules for own in settings]),
+            drugs=tuple(d for d in settings[0].drugs if all(d in own.drugs for own in settings)),
         )
         choices = np.where(is_held[self.groups], np.uint32(len(self.rules)), self.choices)
         return Tabulated(self._table, choices, shared, completed, batches[self.groups].tolist())
+
+    def check_samples(self, samples: int, place: Location | None = None) -> None:
+        """Refuse too few `samples` for the members to share, which were set at this `place`."""
+        if samples < (size := len(self.names)):
+            raise ModelError(
+                f"there are fewer samples ({samples:,}) than members ({size:,}) in {self.source}. "
+                "The members share the samples, so raise sample_count (--samples)",
+                place,
+            )
 
     @cached_property
     def _table(self) -> RuleTable:
@@ -111,6 +135,17 @@ class Members:
                         f"{file} differs from {self.files[0]} in its {name}, which all members "
                         "of an ensemble must share"
                     )
+
+
+def _batch_key(own: Settings) -> object:
+    schedules, held = sorted(own.schedules.items()), sorted(_held_targets(own).items())
+    return *own.variables.values(), *schedules, own.drugs, own.rate_factors, *held
+
+
+def _held_targets(own: Settings) -> dict[str, bool]:
+    """The mutations that a drug overrules, and that the runtime must restore after a washout."""
+    targets = (node for drug in own.drugs for node, _ in drug.targets)
+    return {node: own.mutations[node] for node in targets if node in own.mutations}
 
 
 def _agreed(values: Sequence[Mapping[str, float]]) -> dict[str, float]:

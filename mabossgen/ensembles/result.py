@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from mabossgen.ensembles.simulation import Plan
+from mabossgen.ensembles.engine import Plan
 from mabossgen.errors import ModelError
 from mabossgen.formats.tables import text_field
 from mabossgen.lazy import mpl, pd

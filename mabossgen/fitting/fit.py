@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mabossgen.api.arguments import as_count, as_number, as_progress
+from mabossgen.api.arguments import as_count, as_number
 from mabossgen.api.model import Model
 from mabossgen.errors import ModelError, listed, suggestion
 from mabossgen.fitting.data import Data, read_data
@@ -18,12 +18,12 @@ from mabossgen.fitting.search import GENERATIONS, search
 from mabossgen.lazy import pd
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
-from mabossgen.parallel.allocation import worker_count
 from mabossgen.parallel.executors import AnyExecutor, capacity
 from mabossgen.parallel.progress import Progress, progress_bar
 from mabossgen.simulation.estimates import Floats
 from mabossgen.simulation.job import with_fixed_seed
 from mabossgen.simulation.kernel import library_of
+from mabossgen.simulation.options import RunOptions
 
 DEFAULT_BOUNDS = (0.01, 100.0)
 _MOST_SAMPLES = 250_000
@@ -100,7 +100,7 @@ def fit(
     observed = read_data(model, data, decimal)
     _check_effects(model, observed, names, low, high)
     most_samples = _MOST_SAMPLES if samples is None else as_count(samples, "samples")
-    count = worker_count(workers, model.settings)
+    options = RunOptions.of({"workers": workers, "executor": executor, "progress": progress})
     capacity(executor)  # A wrong executor is refused before any work.
     seed = with_fixed_seed(model.with_settings(seed=seed).settings).seed_pseudorandom
 
@@ -112,8 +112,8 @@ def fit(
         progress_bar("%", "Fitting") as bar,
         predictor_of(model, observed, names, seed) as predictor,
     ):
-        predictor.executor, predictor.workers = executor, count
-        stages = _StageProgress(as_progress(progress) or bar)
+        predictor.workers = options.workers_for(model.settings)
+        stages = _StageProgress(options.progress or bar)
         problem = Problem(predictor, np.log(low), np.log(high), stages.after_batch)
         found, is_finished = _solve(problem, start, most_samples, seed, stages)
     values = {name: math.exp(value) for name, value in zip(names, found.point, strict=True)}

@@ -1,10 +1,10 @@
 """What the model predicts for the data under trial values of its variables, on any workers."""
 
 import math
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +18,11 @@ from mabossgen.exact.snapshots import Snapshots, ending_at, has_plain_chain
 from mabossgen.fitting.data import Data, Experiment
 from mabossgen.model.limits import MAX_WINDOWS
 from mabossgen.model.settings import Settings
-from mabossgen.parallel.allocation import is_worth_workers
-from mabossgen.parallel.executors import AnyExecutor, capacity, local_workers, run_tasks
-from mabossgen.simulation.engine import simulate
+from mabossgen.parallel.workers import Workers
+from mabossgen.simulation.engine import CellEngine
 from mabossgen.simulation.estimates import Floats
+from mabossgen.simulation.options import RunOptions
+from mabossgen.simulation.quantities import NODES
 
 # Up to here, some hundreds of exact solutions cost less than a fit's millions of trajectories.
 _MOST_EXACT_STATES = 512
@@ -31,7 +32,7 @@ _WINDOWS_BEFORE = 32
 # A worker searches for the states anew in each task, which pays only for longer solutions.
 _SHORTEST_SHARED_SOLUTION = 0.01
 # The length of a fit is not known, and its workers are slow to start since they import SciPy.
-_ASSUMED_SHARE_DONE = 0.7
+_ALONE = RunOptions().for_one_task()
 
 
 class _Trial(NamedTuple):
@@ -70,8 +71,7 @@ class Predictor:
         self, model: Model, data: Data, variables: Sequence[str], seed: int, stack: ExitStack
     ) -> None:
         self.model, self.data, self.variables = model.with_outputs(data.nodes), data, variables
-        self.executor: AnyExecutor | None = None
-        self.workers = 1
+        self.workers = Workers(1)
         # Why the model could not be run, for the latest values at which it could not.
         self.fault: Exception | None = None
         self._seeds = np.random.default_rng(seed % 2**64)
@@ -100,24 +100,21 @@ class Predictor:
         return shares
 
     def _outcomes(self, trials: Sequence[_Trial]) -> Iterator[tuple[int, Floats | Exception]]:
-        experiments = self.data.experiments
-        if self.executor is None or len(trials) == 1:
-            start = time.perf_counter()
-            yield from enumerate(_run(_Task(self.model, experiments, 0, trials), self._solvers))
-            seconds = time.perf_counter() - start
-            if trials[0].samples or seconds > _SHORTEST_SHARED_SOLUTION * len(trials):
-                self._seconds_alone += seconds
-            is_due = is_worth_workers(self._seconds_alone, _ASSUMED_SHARE_DONE)
-            if is_due and self.executor is None and self.workers > 1:
-                self.executor = self._stack.enter_context(local_workers(self.workers))
-            return
-        size = -(-len(trials) // (3 * capacity(self.executor)))
-        tasks = (
-            _Task(self.model, experiments, first, trials[first : first + size])
-            for first in range(0, len(trials), size)
-        )
-        for task, outcomes in run_tasks(self.executor, _run, tasks):
-            yield from enumerate(outcomes, task.first)
+        run = partial(_run_trial, self.model, self.data.experiments, _Solvers(self._solvers))
+        return enumerate(self.workers.map(run, trials, len(trials)))
+
+
+class _Solvers(NamedTuple):
+    by_experiment: dict[int, Snapshots]
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return _Solvers, ({},)
+
+
+def _run_trial(
+    model: Model, experiments: Sequence[Experiment], solvers: _Solvers, trial: _Trial
+) -> Floats | Exception:
+    return _run(_Task(model, experiments, 0, [trial]), solvers.by_experiment)[0]
 
 
 @contextmanager
@@ -190,7 +187,7 @@ def _simulated(program: Program, settings: Settings, times: Floats) -> Floats:
     shares = np.empty((len(times), len(settings.outputs(program.network))))
     for at in np.flatnonzero(is_near):
         until = ending_at(settings, float(times[at]))
-        found = simulate(program, until, record="final_nodes", workers=1).final_nodes
+        found = CellEngine(program).simulate(until, frozenset(), _ALONE).final_nodes
         assert found is not None
         shares[at] = found.mean
     if not is_near.all():
@@ -231,6 +228,6 @@ def _from_windows(program: Program, settings: Settings, times: Floats) -> Floats
 
 
 def _window_means(program: Program, settings: Settings) -> Floats:
-    series = simulate(program, settings, record="outputs", workers=1).nodes
+    series = CellEngine(program).simulate(settings, frozenset([NODES]), _ALONE).nodes
     assert series is not None
     return series.mean

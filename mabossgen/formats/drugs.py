@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from mabossgen.errors import Location, ModelError
+from mabossgen.errors import Location, ModelError, not_for
 from mabossgen.formats.export import unused_name
 from mabossgen.model.drugs import Drug
 from mabossgen.model.expressions import (
@@ -37,6 +37,15 @@ def with_drugs_in_rules(network: Network, settings: Settings) -> tuple[Network, 
             "a drug in mode cells cannot be saved in discrete time, where a rule would need a "
             "tick to hold its target; save the untreated model, and treat it after loading"
         )
+    if settings.drugs and settings.init_pop is not None:
+        is_one_cell = settings.init_pop == 1 and not settings.pop_istate
+        if not (is_one_cell and all(drug.is_lasting for drug in settings.drugs)):
+            raise not_for(
+                f"saving the drug {settings.drugs[0].label}",
+                "a population (PopMaBoSS)",
+                "its files have no schedule, and cannot hit the first cells one by one. Save the "
+                "untreated model, and treat it after loading",
+            )
     drugs: dict[str, Drug] = {}
     for drug in settings.drugs:
         name = "_".join(["drug", *dict(drug.targets)])

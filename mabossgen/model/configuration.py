@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from itertools import compress
 
-from mabossgen.errors import Location, ModelError, suggestion
+from mabossgen.errors import Location, ModelError, not_for, suggestion
 from mabossgen.model.evaluation import evaluate
 from mabossgen.model.expressions import (
     ZERO,
@@ -79,9 +79,10 @@ def is_population(network: Network, statements: Iterable[Statement]) -> bool:
 
 def population_refusal() -> ModelError:
     """The answer to a population model from whatever follows single cells."""
-    return ModelError(
-        "this works on single cells, and the model is of a population (PopMaBoSS); "
-        "simulate it with `mabossgen run`, or with load(...).run() in Python"
+    return not_for(
+        "this",
+        "a population (PopMaBoSS)",
+        "it works on single cells. Use `mabossgen run`, or load(...).run() in Python",
     )
 
 

@@ -3,9 +3,10 @@
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
-from mabossgen.errors import ModelError
-from mabossgen.model.drugs import Drug
+from mabossgen.errors import ModelError, listed
+from mabossgen.model.drugs import Drug, targets_label
 from mabossgen.model.settings import Settings, with_mutations
+from mabossgen.model.warnings import warn
 
 
 def simplified(settings: Settings) -> Settings:
@@ -47,6 +48,17 @@ def refuse_drugs(settings: Settings, what: str, *, can_be_saved: bool = True) ->
         raise ModelError(
             f"{what} cannot take a drug ({settings.drugs[0].label}); hold the node with a "
             f"mutation, or write the drug into the model's rules{how}"
+        )
+
+
+def warn_of_late_drugs(drugs: Iterable[Drug], max_time: float) -> None:
+    """Say so if the run ends before some of the `drugs` can act."""
+    if late := [drug for drug in drugs if drug.start >= max_time]:
+        names = [*dict.fromkeys(targets_label(drug.targets) for drug in late)]
+        warn(
+            f"a treatment of {listed(names)} has no effect: it starts at time "
+            f"{min(drug.start for drug in late):g}, and the run ends at max_time = {max_time:g}; "
+            "start it earlier, or raise max_time"
         )
 
 

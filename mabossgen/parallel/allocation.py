@@ -1,4 +1,4 @@
-"""The cores and memory that this process is allowed, and how many workers are worth starting."""
+"""The cores and memory that this process is allowed."""
 
 import functools
 import math
@@ -8,47 +8,8 @@ import resource
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
-
-from mabossgen.errors import ModelError
 
 _PROCESS = Path("/proc/self")
-
-# Work that is shorter than this is over before workers have started.
-_SECONDS_WORTH_WORKERS = 0.5
-# A shorter trial tells little, and a shorter step is over before it is sent out and merged.
-_TRIAL_SECONDS = 0.05
-# A trial that workers must repeat is lost, and so is kept short.
-_LOST_TRIAL_SECONDS = 0.02
-_MOST_LOST_SHARE = 0.25
-
-
-class _Configured(Protocol):
-    @property
-    def thread_count(self) -> int | None: ...
-
-
-def worker_count(workers: object, settings: _Configured) -> int:
-    """The user's `workers`, checked, or else the `thread_count`, or else all allowed cores."""
-    if workers is None:
-        return settings.thread_count or allowed_cores()
-    if hasattr(workers, "__float__"):
-        with suppress(TypeError, ValueError, OverflowError):
-            if (count := float(workers)) >= 1 and count.is_integer():
-                return int(count)
-    raise ModelError(f"workers must be a whole number of at least 1, not {workers!r}")
-
-
-def is_worth_workers(seconds: float, share_done: float, *, restarts: bool = False) -> bool:
-    """Whether to hand over work of which this process did `share_done`, from 0 to 1, in `seconds`.
-
-    With `restarts`, the workers would begin again from nothing.
-    """
-    if restarts:
-        is_ready, share_left = seconds > _LOST_TRIAL_SECONDS and share_done < _MOST_LOST_SHARE, 1.0
-    else:
-        is_ready, share_left = seconds > _TRIAL_SECONDS, 1 - share_done
-    return is_ready and seconds * share_left > share_done * _SECONDS_WORTH_WORKERS
 
 
 def allowed_cores() -> int:

@@ -7,11 +7,12 @@ import weakref
 from pathlib import Path
 from typing import NamedTuple
 
-from mabossgen.api.computation import run
+from mabossgen.api.computation import Tables, run
 from mabossgen.api.model import Model
 from mabossgen.output import PathLike, check_writable, make_folder, staged
 from mabossgen.results.files.saving import add_empty_files
 from mabossgen.results.result import Result
+from mabossgen.simulation.options import RunOptions
 
 BND_NAME, CFG_NAME = "model.bnd", "model.cfg"
 
@@ -34,12 +35,8 @@ class Run(NamedTuple):
         if workdir is not None:
             make_folder(workdir)
             check_writable(Path(workdir, BND_NAME))
-        result = run(
-            model.program,
-            model.settings,
-            final=final,
-            states="on_demand" if workdir is None else "always",
-        )
+        tables: Tables = "on_demand" if workdir is None else "always"
+        result = run(model, RunOptions.of({"final": final}), tables)
         return cls(result, bnd, cfg)
 
     def write(self, folder: PathLike, prefix: str) -> None:

@@ -5,7 +5,7 @@ nodes are the outputs, or all nodes for a *whole* state, in the network's order.
 """
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
@@ -131,6 +131,13 @@ class Deferred(Generic[_Value]):
         return Deferred, (self(),)
 
 
+def computed(table: "Deferred[_Value | BudgetError]") -> _Value:
+    """A `table` that may take a replay, or its refusal as an error."""
+    if isinstance(found := table(), BudgetError):
+        raise BudgetError(str(found))
+    return found
+
+
 @dataclass(frozen=True)
 class Estimates:
     """What was not recorded is None. An exact solution has no samples, and errors of zero."""
@@ -156,14 +163,35 @@ class Estimates:
     completion: "Deferred[Estimates | BudgetError] | None" = None
     # The part of that which needs no table of states. It is pickled later, and so costs no replay.
     distances: Deferred[Distances] | None = None
+    # The values of all other quantities, by name. One that is left until it is asked for is
+    # `Deferred`, and may then turn out to be a `BudgetError`.
+    extras: Mapping[str, Any] | None = None
+
+    @classmethod
+    def of(
+        cls, values: Mapping[str, Any], samples: int, seed: int, kernel: str, steps: int
+    ) -> "Estimates":
+        """The estimates that hold these `values` of quantities, each as a field or an extra."""
+        own = {name: value for name, value in values.items() if name in cls.__annotations__}
+        extras = {name: value for name, value in values.items() if name not in own}
+        return cls(samples, seed, kernel, steps, **own, extras=extras or None)
+
+    def value(self, name: str) -> Any:
+        """A field or an extra, which may take a replay. It is None if it was not recorded."""
+        if name in self.__annotations__:
+            return getattr(self, name)
+        found = (self.extras or {}).get(name)
+        return computed(found) if isinstance(found, Deferred) else found
+
+    def joined(self, other: "Estimates") -> "Estimates":
+        """These estimates with all that only `other`, of the same trajectories, has."""
+        added = {name: value for name, value in vars(other).items() if getattr(self, name) is None}
+        extras = {**(other.extras or {}), **(self.extras or {})}
+        return replace(replace(self, **added), extras=extras or None)
 
     def completed(self) -> "Estimates":
         """These estimates with every table that was left for later, which may take a replay."""
-        if self.completion is None:
-            return self
-        if isinstance(found := self.completion(), BudgetError):
-            raise BudgetError(str(found))
-        return found
+        return self if self.completion is None else computed(self.completion)
 
     def with_distances(self) -> "Estimates":
         """These estimates with the Hamming distances and TH, which may take a cheaper replay."""

@@ -4,10 +4,11 @@ import hashlib
 import math
 import os
 from array import array
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+from operator import attrgetter
+from typing import TYPE_CHECKING, NamedTuple
 
 from mabossgen.compiler.build.binding import ffi
 from mabossgen.compiler.program import Program
@@ -16,40 +17,9 @@ from mabossgen.model.treatment import simplified
 
 if TYPE_CHECKING:
     from mabossgen.simulation.estimates import Distribution
-
-RecordingMode: TypeAlias = Literal[
-    "states",
-    "cheap_states",
-    "last_states",
-    "nodes_and_last_states",
-    "no_states",
-    "replayed_states",
-    "nodes",
-    "outputs",
-    "summary",
-    "final",
-    "final_nodes",
-    "last_window",
-]
+    from mabossgen.simulation.quantities import Quantity
 
 DEFAULT_MEMORY_MIB = 2048
-
-# The header's flags for each mode. Whichever is chosen, a seed gives the same trajectories.
-_RECORDED: dict[RecordingMode, tuple[str, ...]] = {
-    "states": ("NODES", "STATES", "ENDS", "GRAPH"),
-    "cheap_states": ("NODES", "STATES", "ENDS", "GRAPH", "WHILE_CHEAP"),
-    "last_states": ("OUTPUTS", "LAST_STATES", "ENDS", "GRAPH"),
-    "nodes_and_last_states": ("NODES", "OUTPUTS", "LAST_STATES", "ENDS", "GRAPH"),
-    "no_states": ("NODES", "ENDS", "GRAPH"),
-    "replayed_states": ("NODES", "STATES"),
-    "nodes": ("NODES", "GRAPH"),
-    "outputs": ("OUTPUTS",),
-    "summary": ("OUTPUTS", "ENDS"),
-    "final": ("ENDS",),
-    "final_nodes": (),
-    # The exception: it starts afresh at the last window, and records whole states.
-    "last_window": ("STATES",),
-}
 
 
 class Joint(NamedTuple):
@@ -85,20 +55,20 @@ def with_fixed_seed(settings: Settings) -> Settings:
 def make_job(
     program: Program,
     settings: Settings,
-    record: RecordingMode,
+    quantities: "Collection[Quantity]" = (),
     *,
     kernel: str = "auto",
     memory: float | None = None,
     initial: "Distribution | None" = None,
     traced: int = 0,
 ) -> Job:
-    """Turn settings into the numbers and arrays that the kernel reads.
+    """Turn settings into the numbers and arrays from which the kernel records `quantities`.
 
     `memory` is in MiB, and `initial` is a distribution of states to start from.
     """
     program, settings = program.for_simulation(simplified(settings))
     indices = program.network.indices
-    flags = [f"RECORD_{name}" for name in _RECORDED[record] if name != "GRAPH" or settings.in_graph]
+    flags = {f"RECORD_{each.flag}" for each in quantities if each.flag}
     numbers = {
         "time_tick": settings.time_tick,
         "max_time": settings.max_time,
@@ -106,7 +76,6 @@ def make_job(
         "samples": settings.sample_count,
         "seed": seed_bits(settings.seed_pseudorandom),
         "record": sum(map(constant, flags)),
-        "first_window": settings.window_count - 1 if record == "last_window" else 0,
         "traced": traced,
         "memory_budget": int(min((memory or DEFAULT_MEMORY_MIB) * 2**20, 2**62)),
         "kernel": constant(f"KERNEL_{kernel.upper()}"),
@@ -117,10 +86,10 @@ def make_job(
         for node, entries in settings.schedules.items()
         for time, probability in entries
     ]
-    return Job(
+    job = Job(
         program,
         variable_values(program, settings),
-        _roles(program, settings, all_are_outputs=record == "last_window"),
+        _roles(program, settings),
         probabilities,
         joints,
         tuple(sorted(redraws)),
@@ -128,6 +97,9 @@ def make_job(
         _holds(indices, settings),
         _scalings(indices, settings),
     )
+    for each in sorted(quantities, key=attrgetter("name")):
+        job = each.request(job, settings) if each.request else job
+    return job
 
 
 def _holds(
@@ -164,12 +136,6 @@ def constant(name: str) -> int:
     return value
 
 
-def suits_lookup(program: Program, settings: Settings) -> bool:
-    """Whether the lookup kernel can take the network, when no drug acts on it."""
-    is_small = len(program.network.nodes) <= constant("MOST_LOOKUP_NODES")
-    return is_small and not settings.schedules
-
-
 def seed_bits(seed: int) -> int:
     """The 64 bits that the library takes for a seed of any size."""
     if -(2**63) <= seed < 2**63:
@@ -177,10 +143,10 @@ def seed_bits(seed: int) -> int:
     return int.from_bytes(hashlib.sha256(hex(seed).encode()).digest()[:8])
 
 
-def _roles(program: Program, settings: Settings, *, all_are_outputs: bool) -> bytes:
+def _roles(program: Program, settings: Settings) -> bytes:
     indices = program.network.indices
     roles = bytearray([constant("OUTPUT")]) * len(program.network.nodes)
-    for node in () if all_are_outputs else settings.internal:
+    for node in settings.internal:
         roles[indices[node]] = 0
     for node, is_on in settings.reference.items():
         roles[indices[node]] |= constant("REFERENCE_ON" if is_on else "REFERENCE_OFF")

@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 from mabossgen.errors import ModelError
 from mabossgen.model.limits import MAX_SAMPLES
-from mabossgen.model.settings import Settings
+from mabossgen.model.warnings import warn
 from mabossgen.simulation.estimates import Estimates
-from mabossgen.simulation.job import with_fixed_seed
 
 _FEWEST_SAMPLES = 512
 # An event that n samples never show may have a probability of 3 / n, and an error of 1.7 / n.
@@ -20,28 +18,34 @@ _TRIAL_SHARE = 1 / 12
 
 
 def sample_to_precision(
-    run: Callable[[Settings], Estimates], settings: Settings, precision: float, cap: int | None
+    run: Callable[[int], Estimates],
+    largest_error: Callable[[Estimates], float],
+    precision: float,
+    cap: int | None,
 ) -> Estimates:
-    """Call `run` with more and more samples until `largest_error` is at most `precision`.
+    """Call `run` with more and more samples until their `largest_error` is at most `precision`.
 
     It stops at `cap` samples, whatever the error. Each round is a whole run from the same seed, so
     the answer is that of a plain run with its number of samples, on any workers.
     """
-    settings = with_fixed_seed(settings)
     samples = max(_SAMPLES_PER_INVERSE_PRECISION / precision, _FEWEST_SAMPLES)
     while True:
         if cap is None and samples > MAX_SAMPLES:
             raise _out_of_reach(precision)
-        count = math.ceil(min(samples, cap or MAX_SAMPLES))
-        estimates = run(replace(settings, sample_count=count))
-        error = largest_error(estimates)
+        estimates = run(math.ceil(min(samples, cap or MAX_SAMPLES)))
+        count, error = estimates.samples, largest_error(estimates)
         if error <= precision or count == cap:
             return estimates
         variance = error**2 * count
         if cap is None and variance / precision**2 > MAX_SAMPLES:
             raise _out_of_reach(precision)
         # The variance of values from 0 to 1 is itself known to within sqrt(variance / count).
-        bound = min(variance + 2.5 * math.sqrt(variance / count), _LARGEST_VARIANCE)
+        # A larger one than such values can have is of a readout or a count, and is scaled to them.
+        is_share = variance * (count - 1) / count <= _LARGEST_VARIANCE * (1 + 1e-9)
+        bound = variance + 2.5 * math.sqrt(variance / count) * (
+            1 if is_share else 3 * variance**0.5
+        )
+        bound = min(bound, _LARGEST_VARIANCE) if is_share else bound
         samples = max(bound / precision**2 + 2, count + 1)
         if bound > _WIDEST_MARGIN * variance and samples * _TRIAL_SHARE > 2 * count:
             samples *= _TRIAL_SHARE
@@ -49,7 +53,7 @@ def sample_to_precision(
 
 
 def largest_error(estimates: Estimates) -> float:
-    """That of any output in any window, or at `max_time` if there are no windows."""
+    """The largest error of any output in any window, or at `max_time` if there are no windows."""
     series = estimates.nodes or estimates.final_nodes
     if not (series and series.error.size and estimates.samples):
         return 0.0
@@ -59,6 +63,16 @@ def largest_error(estimates: Estimates) -> float:
 def least_error(samples: int) -> float:
     """The smallest error to believe: a few samples may all agree by chance, and one always does."""
     return 0.5 / samples
+
+
+def warn_if_capped(samples: int, error: float, precision: float, where: str = "") -> None:
+    """Say so if the most `samples` allowed left an `error` above the `precision`."""
+    if error > precision:
+        warn(
+            f"the cap of {samples:,} sample{'s' * (samples > 1)} was reached{where} with a "
+            f"standard error of {error:.2g}; a precision of {precision:g} needs about "
+            f"{samples * (error / precision) ** 2:,.0f} samples"
+        )
 
 
 def _out_of_reach(precision: float) -> ModelError:

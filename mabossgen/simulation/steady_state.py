@@ -5,18 +5,16 @@ and look far beyond the time that is chosen.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from mabossgen.compiler.program import Program
 from mabossgen.errors import SimulationError
 from mabossgen.model.settings import Settings
 from mabossgen.model.warnings import warn
-from mabossgen.simulation.engine import rates, simulate
 from mabossgen.simulation.estimates import Estimates, Floats, Series
 
 MOST_DOUBLINGS = 14
@@ -38,7 +36,6 @@ _ROUNDING = 1e-6
 _CLEAR_MOVEMENT = 0.01
 # A transition shows above the noise once it could have happened in this share of the cells.
 _SHOWING_SHARE = 0.1
-_SAMPLES_FOR_RATES = 256
 
 
 class Lengthened(NamedTuple):
@@ -48,19 +45,25 @@ class Lengthened(NamedTuple):
     moving: list[int]
 
 
+class TooCostly(SimulationError):
+    """A trial that would take too long. The earlier ones must then decide."""
+
+
 def lengthen(
-    run: Callable[[Settings], Estimates], settings: Settings, tolerance: float, slowest: float
+    run: Callable[[Settings], Estimates],
+    slowest_rate: Callable[[Settings], float],
+    change_times: Iterable[float],
+    settings: Settings,
+    tolerance: float,
 ) -> Lengthened:
     """Double `max_time` until no output moves by more than `tolerance` from half of it onwards.
 
-    `run` makes a trial, which must record the outputs over time. Trials go on until a transition
-    at the `slowest` rate would have shown.
+    `run` makes a trial, which must record the outputs over time. Trials outlast the `change_times`
+    of schedules and drugs, and go on until a transition at the `slowest_rate` would have shown.
     """
     samples = math.ceil(min((2 / tolerance) ** 2, _MOST_TRIAL_SAMPLES))
-    events = [time for times in settings.schedules.values() for time, _ in times]
-    events += [time for drug in settings.drugs for time in (drug.start, drug.end)]
-    last_event = max(filter(math.isfinite, events), default=0)
-    slow_time = _SHOWING_SHARE / slowest
+    last_event = max(filter(math.isfinite, change_times), default=0)
+    slowest = slowest_rate(settings)
     halves: list[Series] = []
     steps = 0
     for doublings in range(MOST_DOUBLINGS + 1):
@@ -69,9 +72,9 @@ def lengthen(
             break
         try:
             estimates = run(trial)
-        except SimulationError:
+        except SimulationError as error:
             # An exact solution has a limit of work, and a bad rate may lie far ahead.
-            if len(halves) <= _DOUBLINGS_AHEAD:
+            if len(halves) <= (0 if isinstance(error, TooCostly) else _DOUBLINGS_AHEAD):
                 raise
             break
         halves.append(_second_half(estimates))
@@ -79,8 +82,12 @@ def lengthen(
         is_costly = steps > _CHEAP_STEPS or not estimates.samples
         is_far = doublings - _first_at_rest(halves, tolerance) >= _DOUBLINGS_AHEAD
         is_still = _movement(halves[-1], halves[-1]).max(initial=0) <= _NO_MOVEMENT
-        if is_costly and is_far and is_still and trial.max_time > max(2 * last_event, slow_time):
-            break
+        is_enough = is_costly and is_far and is_still and trial.max_time > 2 * last_event
+        if is_enough or doublings == MOST_DOUBLINGS:
+            # A drug, a schedule or the network itself may have opened a slower step since.
+            slowest = min(slowest, slowest_rate(trial))
+            if trial.max_time > _SHOWING_SHARE / slowest:
+                break
 
     last = _movement(halves[-1], halves[-1])
     is_moving = last > tolerance
@@ -96,25 +103,13 @@ def lengthen(
             f"no steady state is certain: a schedule or a drug acts at time {last_event:g}, but "
             f"max_time = {longest:g} is the longest that is tried; start from a larger max_time"
         )
-    elif longest <= slow_time and not is_moving.any():
+    elif longest <= _SHOWING_SHARE / slowest and not is_moving.any():
         warn(
             f"no steady state is certain: some transition has a rate of only {slowest:.2g}, but "
             f"max_time = {longest:g} is the longest that is tried; start from a larger max_time"
         )
     chosen = len(halves) - 1 if is_moving.any() else _first_at_rest(halves, tolerance)
     return Lengthened(_doubled(settings, chosen), np.flatnonzero(is_moving).tolist())
-
-
-def slowest_rate(program: Program, settings: Settings) -> float:
-    """The least rate above 0 in the states that a few untreated cells are in near `max_time`."""
-    few = replace(settings, sample_count=_SAMPLES_FOR_RATES, drugs=())
-    visited = simulate(program, few, record="last_window", workers=1).last_window
-    assert visited is not None
-    found = rates(program, few, visited.states[:_SAMPLES_FOR_RATES])
-    if settings.discrete_time:
-        with np.errstate(all="ignore"):
-            found = found / found.sum(axis=1, keepdims=True) / settings.time_tick
-    return float(found[found > 0].min(initial=math.inf))
 
 
 def still_moving(estimates: Estimates) -> list[int]:

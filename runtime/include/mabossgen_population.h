@@ -68,6 +68,12 @@ typedef struct {
 /* Of `cell`, this reads all but the schedule, max_time, record, first_window, traced and kernel.
  * After MBG_BAD_RATE, a `bad_node` past the last node is death, and then each division. */
 mbg_status mbg_pop_create(const mbg_setup *cell, const mbg_pop_setup *setup, mbg_run **run);
+/* As mbg_pop_create, under a `treatment` that may be NULL and must outlive the run. When a drug
+ * starts, each cell is hit or missed by itself, and her daughters are like her. Nothing happens from
+ * the time `end` on, which may be INFINITY, so later windows hold the population of that time.
+ * Unlike elsewhere, `end` and the treatment's times are counted in windows. */
+mbg_status mbg_pop_create_treated(const mbg_setup *cell, const mbg_pop_setup *setup,
+                                  const mbg_treatment *treatment, double end, mbg_run **run);
 mbg_pop_results mbg_pop_read(const mbg_run *run);
 
 #ifdef __cplusplus

@@ -14,11 +14,13 @@ void report_bad_rate(PopulationRun *run, uint32_t rate, double value) {
 /* Appends the state's events whose rates read counts, or else the others that can happen. */
 static void add_events(PopulationRun *run, CellState *state, const uint64_t *nodes, bool varying) {
     const PopulationModel *model = &population_model;
+    const uint64_t *held = held_in(run, nodes);
     for (uint32_t i = 0; i <= model->node_count + model->division_count; i++) {
         bool is_flip = i < model->node_count;
         uint32_t number = is_flip ? 2 * i + has_node(nodes, i) : model->node_count + i;
         const Rate *rate = &model->rates[number];
-        if (!(rate->place || rate->direct) || (is_flip && has_node(run->held, i))) {
+        double factor = !is_flip ? 1 : has_node(held, i) ? 0 : rate_factor(run, nodes, i);
+        if (!(rate->place || rate->direct) || factor == 0) {
             continue;
         }
         uint32_t place = rate->place ? rate->place(nodes, run->value) : DIRECT_PLACE;
@@ -34,10 +36,11 @@ static void add_events(PopulationRun *run, CellState *state, const uint64_t *nod
             if (value < LEAST_RATE) {
                 continue;
             }
-            state->rate += value * RATE_SCALE;
+            state->rate += value * (factor * RATE_SCALE);
         }
         state->reads |= reads;
-        Event event = {.reach = state->rate, .rate = number, .place = place};
+        Event event = {
+            .reach = state->rate, .scale = factor * RATE_SCALE, .rate = number, .place = place};
         push(&run->memory, &run->events, &event, sizeof event);
     }
 }
@@ -58,7 +61,7 @@ static void add_counts(PopulationRun *run, const uint64_t *nodes) {
 }
 
 static void add_state(PopulationRun *run, const uint64_t *nodes) {
-    uint64_t *output = run->state + run->words;
+    uint64_t *output = run->state + run->key_words;
     for (size_t w = 0; w < run->words; w++) {
         output[w] = nodes[w] & run->outputs[w];
     }
@@ -90,10 +93,11 @@ uint32_t state_number(PopulationRun *run, const uint64_t *nodes) {
 static uint32_t daughter_of(PopulationRun *run, uint32_t mother, const Division *division,
                             int which) {
     const uint64_t *nodes = nodes_of(run, mother);
-    uint64_t *daughter = memcpy(run->state, nodes, run->words * sizeof *nodes);
+    uint64_t *daughter = memcpy(run->state, nodes, run->key_words * sizeof *nodes);
     division->daughters[which](nodes, run->value, daughter);
+    const uint64_t *held = held_in(run, nodes);
     for (size_t w = 0; w < run->words; w++) {
-        daughter[w] ^= (daughter[w] ^ nodes[w]) & run->held[w];
+        daughter[w] ^= (daughter[w] ^ nodes[w]) & held[w];
     }
     return state_number(run, daughter);
 }
@@ -130,7 +134,7 @@ Event *find_outcome(PopulationRun *run, uint32_t from, size_t event) {
     found.is_known = true;
     found.lost = from;
     if (found.rate < death) {
-        memcpy(run->state, nodes_of(run, from), run->words * sizeof *run->state);
+        memcpy(run->state, nodes_of(run, from), run->key_words * sizeof *run->state);
         flip_node(run->state, found.rate / 2);
         found.gained[0] = state_number(run, run->state);
     } else if (found.rate > death) {
@@ -148,10 +152,16 @@ Event *find_outcome(PopulationRun *run, uint32_t from, size_t event) {
     return memcpy((Event *)run->events.items + event, &found, sizeof found);
 }
 
+Event move_between(PopulationRun *run, uint32_t from, uint32_t to) {
+    Event move = {.lost = from, .gained = {to}};
+    list_count_changes(run, &move);
+    return move;
+}
+
 void forget_empty_states(PopulationRun *run) {
     KeyTable known = run->known;
     Array states = run->states, events = run->events;
-    run->known = empty_table(run->words, 0);
+    run->known = empty_table(run->key_words, 0);
     run->states = run->events = (Array){0};
     run->counted.count = 0;
     run->first_state = NO_CELL;

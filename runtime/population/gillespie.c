@@ -20,7 +20,7 @@ INLINE void refresh_rates(PopulationRun *run, uint32_t number) {
         if (__builtin_expect(!(value >= 0 && value < INFINITY), 0)) {
             report_bad_rate(run, events[at].rate, value);
         }
-        events[at].reach = reach += value < LEAST_RATE ? 0 : value * RATE_SCALE;
+        events[at].reach = reach += value < LEAST_RATE ? 0 : value * events[at].scale;
     }
     state->rate = reach;
 }
@@ -185,8 +185,8 @@ static uint32_t draw_row(PopulationRun *run, const double *weights, uint32_t cou
 /* Draws a state into `run->state`, as a single cell's is drawn. */
 INLINE void draw_state(PopulationRun *run) {
     uint64_t *state = run->state;
-    for (size_t w = 0; w < run->words; w++) {
-        state[w] = run->certain[w];
+    for (size_t w = 0; w < run->key_words; w++) {
+        state[w] = w < run->words ? run->certain[w] : 0;
     }
     for (uint32_t node = 0; run->has_random_nodes && node < population_model.node_count; node++) {
         double on = run->cell.initial ? run->cell.initial[node] : 0.5;
@@ -237,9 +237,47 @@ INLINE void add_first_cells(PopulationRun *run, const uint64_t *nodes, uint64_t 
     }
 }
 
+INLINE Moment moment_of(const PopulationRun *run, double time) {
+    const uint32_t whole = UINT32_C(1) << run->sums.unit_bits;
+    int64_t units = (int64_t)(time + 0.5);
+    return (Moment){(uint32_t)(units >> run->sums.unit_bits),
+                    whole - ((uint32_t)units & (whole - 1))};
+}
+
+/* Gives each cell the drugs that start at present, and washes out those that end. */
+static void treat_cells(PopulationRun *run) {
+    typedef struct {
+        uint32_t state;
+        int64_t count;
+    } Cells;
+    /* The cells are listed first, so that one which moves is not treated twice. */
+    run->treated.count = 0;
+    for (size_t slot = 0; slot < run->slots.count; slot++) {
+        uint32_t state = ((const uint32_t *)run->slots.items)[slot];
+        push(&run->memory, &run->treated, &(Cells){state, state_at(run, state)->cells},
+             sizeof(Cells));
+    }
+    for (size_t at = 0; at < run->treated.count; at++) {
+        Cells cells = ((const Cells *)run->treated.items)[at];
+        for (; cells.count && !run->memory.status; cells.count--) {
+            memcpy(run->state, nodes_of(run, cells.state), run->key_words * sizeof *run->state);
+            give_drugs(run, run->state);
+            uint32_t state = state_number(run, run->state);
+            if (state != NO_CELL && state != cells.state) {
+                Event move = move_between(run, cells.state, state);
+                if (!run->memory.status) {
+                    apply_event(run, &move, moment_of(run, run->time), false);
+                }
+            }
+        }
+    }
+    run->stop = next_stop(run);
+}
+
 INLINE void start_population(PopulationRun *run) {
     const PopulationModel *model = &population_model;
     run->time = 0;
+    run->stop = run->end;
     run->size = 0;
     for (uint32_t i = 0; i < model->condition_count; i++) {
         run->value[i] = 0;
@@ -253,7 +291,9 @@ INLINE void start_population(PopulationRun *run) {
         uint32_t row = draw_row(run, initial->weights, initial->count);
         for (uint32_t at = initial->firsts[row]; at < initial->firsts[row + 1]; at++) {
             const uint64_t *member = initial->members + at * (1 + run->words);
-            add_first_cells(run, member + 1, member[0]);
+            memset(run->state, 0, run->key_words * sizeof *member);
+            memcpy(run->state, member + 1, run->words * sizeof *member);
+            add_first_cells(run, run->state, member[0]);
         }
     }
     if (run->memory.status) {
@@ -274,6 +314,9 @@ INLINE void start_population(PopulationRun *run) {
     }
     if (records(run, MBG_POP_POPULATION)) {
         record_population(run, start, true);
+    }
+    if (run->key_words > run->words) {
+        treat_cells(run);
     }
 }
 
@@ -306,26 +349,33 @@ INLINE size_t draw_event(PopulationRun *run, double point, uint32_t *from) {
 
 /* Simulates the present population until it ends, or the work is done. Returns the work left. */
 INLINE int64_t follow_population(PopulationRun *run, int64_t work, bool is_plain) {
-    const int bits = run->sums.unit_bits;
-    const uint32_t whole = UINT32_C(1) << bits;
+    const uint32_t whole = UINT32_C(1) << run->sums.unit_bits;
     const bool is_discrete = !is_plain && run->cell.discrete_time;
     for (; work > 0 && !run->memory.status; work -= 1 + (int64_t)run->slots.count / 8) {
         double total = total_weight(&run->weights), time = run->end;
         unsigned draw = 0;
         if (total > 0) {
             draw = next_draw(run);
-            time = run->time +
-                   (is_discrete ? whole : run->waits.lane[draw] * run->units_per_wait / total);
+            time = is_discrete ? (floor(run->time / whole) + 1) * whole
+                               : run->time + run->waits.lane[draw] * run->units_per_wait / total;
         }
-        if (!(time < run->end)) {
-            clear_population(run);
-            run->is_under_way = false;
-            return work - 1;
+        if (!(time < run->stop)) {
+            if (run->stop == run->end) {
+                clear_population(run);
+                run->is_under_way = false;
+                return work - 1;
+            }
+            /* Waits have no memory. In discrete time, an event precedes a drug that is due too. */
+            if (!(is_discrete && time == run->stop)) {
+                run->time = run->stop;
+                treat_cells(run);
+                work -= (int64_t)run->size;
+                continue;
+            }
         }
         run->time = time;
         run->sums.steps++;
-        int64_t units = (int64_t)(time + 0.5);
-        Moment now = {(uint32_t)(units >> bits), whole - ((uint32_t)units & (whole - 1))};
+        Moment now = moment_of(run, time);
         uint32_t from;
         size_t chosen = draw_event(run, run->picks.lane[draw] * total, &from);
         const Event *event = (const Event *)run->events.items + chosen;

@@ -39,6 +39,11 @@ static void read_cell_setup(PopulationRun *run) {
 }
 
 mbg_status mbg_pop_create(const mbg_setup *cell, const mbg_pop_setup *setup, mbg_run **created) {
+    return mbg_pop_create_treated(cell, setup, NULL, INFINITY, created);
+}
+
+mbg_status mbg_pop_create_treated(const mbg_setup *cell, const mbg_pop_setup *setup,
+                                  const mbg_treatment *treatment, double end, mbg_run **created) {
     const PopulationModel *model = &population_model;
     bool lacks_states =
         setup->kinds >> MBG_POP_POPULATION & 1 && !(setup->kinds >> MBG_POP_STATE & 1);
@@ -62,11 +67,14 @@ mbg_status mbg_pop_create(const mbg_setup *cell, const mbg_pop_setup *setup, mbg
     run->report =
         (mbg_progress){.kernel = MBG_KERNEL_SCALAR, .blocks = blocks, .windows = setup->windows};
     run->words = words_for(model->node_count);
+    run->treatment = treatment ? *treatment : (mbg_treatment){0};
+    run->key_words =
+        run->words + (run->treatment.hold_count + run->treatment.scaling_count + 63) / 64;
     run->count_words = (model->condition_count + 63) / 64;
-    run->known = empty_table(run->words, 0);
+    run->known = empty_table(run->key_words, 0);
     create_sums(&run->sums, &run->memory, setup, model->node_count,
                 bits < SHARE_BITS ? bits : SHARE_BITS);
-    run->end = ldexp(setup->windows, run->sums.unit_bits);
+    run->end = ldexp(fmin(setup->windows, end), run->sums.unit_bits);
     run->units_per_wait = ldexp(RATE_SCALE, run->sums.unit_bits) / cell->time_tick;
     double_weights(&run->memory, &run->weights, 0);
     reserve(&run->memory, &run->slots, BUCKET_SLOTS, sizeof(uint32_t));
@@ -74,7 +82,8 @@ mbg_status mbg_pop_create(const mbg_setup *cell, const mbg_pop_setup *setup, mbg
     ALLOCATE(&run->memory, run->outputs, run->words);
     ALLOCATE(&run->memory, run->held, run->words);
     ALLOCATE(&run->memory, run->certain, run->words);
-    ALLOCATE(&run->memory, run->state, 2 * run->words);
+    ALLOCATE(&run->memory, run->state, run->key_words + run->words);
+    ALLOCATE(&run->memory, run->held_now, run->words);
     if (ALLOCATE(&run->memory, run->value, model->value_count)) {
         read_cell_setup(run);
         forget_empty_states(run);
@@ -93,9 +102,9 @@ void mbg_destroy(mbg_run *handle) {
     if (!run) {
         return;
     }
-    Array *arrays[] = {&run->states,        &run->counted,         &run->events,
-                       &run->count_changes, &run->weights.buckets, &run->weights.tree,
-                       &run->slots,         &run->free_slots,      &run->output_cells};
+    Array *arrays[] = {&run->states,          &run->counted,      &run->events, &run->count_changes,
+                       &run->weights.buckets, &run->weights.tree, &run->slots,  &run->free_slots,
+                       &run->output_cells,    &run->treated};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) {
         free(arrays[i]->items);
     }

@@ -20,6 +20,7 @@ enum { NO_CELL = 0 };
 /* Something that a cell in some state can do. */
 typedef struct {
     double reach;   /* its rate, and those of the state's earlier events */
+    double scale;   /* RATE_SCALE, times what drugs leave of the rate */
     uint32_t rate;  /* which of the model's */
     uint32_t place; /* of the rate in `value`, unless it is direct */
     /* Its outcome, if that is known: states, or NO_CELL. */
@@ -55,13 +56,18 @@ typedef struct {
     mbg_setup cell;
     mbg_pop_setup setup;
     mbg_progress report;
-    size_t words;       /* of a state */
+    mbg_treatment treatment;
+    size_t words; /* of a state's nodes */
+    /* A whole key has after these a bit for each hold and each scaling that acts on the cell. */
+    size_t key_words;
     size_t count_words; /* of a bit for each count */
     uint64_t *outputs;
     uint64_t *held;
     uint64_t *certain; /* the nodes that always start on */
     bool has_random_nodes;
-    uint64_t *state; /* scratch for two */
+    uint64_t *state;    /* scratch for a key and an output state */
+    uint64_t *held_now; /* scratch */
+    Array treated;      /* scratch */
     double *value;
 
     KeyTable known; /* state i has entry i - 1 */
@@ -74,8 +80,9 @@ typedef struct {
     Array slots;     /* the state that has each weight, or NO_CELL */
     Array free_slots;
     uint64_t size;
-    double time; /* in the units of the sums, as are the next two */
+    double time; /* in the units of the sums, as are the next three */
     double end;
+    double stop;           /* the next time at which a drug starts or ends, or else the end */
     double units_per_wait; /* the mean wait, if the total weight is 1 */
     uint32_t first_state;  /* the latest that a population started with, or NO_CELL */
     bool is_under_way;
@@ -127,6 +134,8 @@ INLINE unsigned next_draw(PopulationRun *run) {
 uint32_t state_number(PopulationRun *run, const uint64_t *nodes);
 /* Fills in the outcome of an event of a cell in state `from`. Events may move meanwhile. */
 Event *find_outcome(PopulationRun *run, uint32_t from, size_t event);
+/* The event that takes a cell from one state to another at no rate of its own. */
+Event move_between(PopulationRun *run, uint32_t from, uint32_t to);
 /* Forgets the states that have no cells, so that memory does not grow with time. */
 void forget_empty_states(PopulationRun *run);
 void report_bad_rate(PopulationRun *run, uint32_t rate, double value);
@@ -137,6 +146,17 @@ void count_output_cells(PopulationRun *run, uint32_t state, int64_t growth);
 /* Each records that its distribution's category may have changed, or has its first one. */
 void record_population(PopulationRun *run, Moment now, bool is_first);
 void record_custom(PopulationRun *run, Moment now, bool is_first);
+
+/* drugs.c */
+
+/* The nodes that cannot change in a cell with this key. The next call overwrites them. */
+const uint64_t *held_in(PopulationRun *run, const uint64_t *key);
+/* What the drugs leave of a node's rate of flipping in such a cell. */
+double rate_factor(const PopulationRun *run, const uint64_t *key, uint32_t node);
+/* The first time after the present at which a drug starts or ends, or else the run's end. */
+double next_stop(const PopulationRun *run);
+/* Changes one cell's key as the drugs do that start or end at present. */
+void give_drugs(PopulationRun *run, uint64_t *key);
 
 /* gillespie.c */
 

@@ -3,13 +3,13 @@
 import pytest
 from agreement import assert_agrees
 from command_line import mabossgen_maboss
+from engines import simulate
 from oracle import solve
 from reference import from_text
 
 import mabossgen
 from mabossgen.compiler.program import Program
 from mabossgen.errors import SimulationError
-from mabossgen.simulation.engine import simulate
 
 RATES = {
     "A": ("!C ? $k : 0", "C ? 1 : 0"),

@@ -38,7 +38,7 @@ def test_each_member_gets_files_of_its_own_trajectories():
     assert [each.samples for each in members] == [1000, 1000, 1001]
     fixed = [each.fixed_points()["Proba"].to_dict() for each in members]
     assert fixed == [{"A -- B": 1}, {"A": 1}, {"A -- B": 1}]
-    assert last_b("r") == pytest.approx(2001 / 3001, abs=1e-5)
+    assert last_b("r") == pytest.approx(2 / 3, abs=1e-5)
     mabossgen.load_ensemble("members", "on.cfg").run().save("ours")
     assert Path("r_probtraj.csv").read_text() == Path("ours_probtraj.csv").read_text()
 

@@ -9,7 +9,9 @@ from processes import MABOSSGEN, run
 from mabossgen.errors import ModelError
 from mabossgen.model.settings import Settings
 from mabossgen.parallel import allocation
-from mabossgen.parallel.allocation import allowed_cores, is_worth_workers, worker_count
+from mabossgen.parallel.allocation import allowed_cores
+from mabossgen.parallel.workers import _is_worth_workers, stop_kept_workers
+from mabossgen.simulation.options import RunOptions
 
 V1 = "33 32 0:30 {root} {at} rw,relatime shared:9 - cgroup cgroup rw,cpu,cpuacct"
 V2 = "42 32 0:39 {root} {at} rw,relatime - cgroup2 cgroup2 rw"
@@ -59,23 +61,26 @@ def test_cores_are_those_asked_of_slurm(process, monkeypatch, asked, cores):
     assert allowed_cores() == cores
 
 
-def test_the_count_is_the_argument_or_the_setting_or_the_cores(process):
+def worker_count(workers, settings):
+    return RunOptions.of({"workers": workers}).workers_for(settings).count
+
+
+def test_the_count_is_the_argument_or_the_cores_up_to_the_setting(process):
     five = Settings(thread_count=5)
-    assert [worker_count(workers, five) for workers in (3, 3.0, None)] == [3, 3, 5]
-    assert worker_count(None, Settings()) == 6
+    assert [worker_count(workers, five) for workers in (8, 3.0, None)] == [8, 3, 5]
+    assert worker_count(None, Settings()) == worker_count(None, Settings(thread_count=24)) == 6
 
 
 @pytest.mark.parametrize("workers", [0, -1, 1.5, "2", float("nan"), float("inf"), [2], 10**400])
 def test_a_count_that_is_none_is_refused(workers):
-    with pytest.raises(ModelError, match="workers must be a whole number"):
+    with pytest.raises(ModelError, match=r"workers must be a (whole )?number"):
         worker_count(workers, Settings())
 
 
 def test_workers_are_worth_it_only_for_long_work_that_is_far_from_done():
-    assert is_worth_workers(0.1, 0) and is_worth_workers(10, 0.5)
-    assert not any([is_worth_workers(0.001, 0), is_worth_workers(0.1, 0.5), is_worth_workers(9, 1)])
-    assert is_worth_workers(0.03, 0.01, restarts=True)
-    assert not is_worth_workers(10, 0.5, restarts=True)
+    stop_kept_workers()
+    assert _is_worth_workers(0.1, 0, 1) and _is_worth_workers(10, 0.5, 0.5)
+    assert not any(_is_worth_workers(*case) for case in [(0.001, 0, 1), (0.1, 0.5, 0.5), (9, 1, 0)])
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the limit")

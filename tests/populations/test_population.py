@@ -16,7 +16,8 @@ from pandas.testing import assert_frame_equal
 
 import mabossgen
 from mabossgen import ModelError, SimulationError, population
-from mabossgen.populations.upmaboss import steps
+from mabossgen.parallel import pool
+from mabossgen.parallel.workers import stop_kept_workers
 
 BND = """
 node Dead { rate_up = $death * (1 + 4 * Drug); }
@@ -107,8 +108,9 @@ def test_node_updates_are_clipped_and_schedules_repeat(model, upp):
 def test_a_seed_fixes_everything_wherever_it_runs(model, upp, monkeypatch):
     rules = upp(FATES + "$death u= #rand; $y u= #rand - #rand; steps = 3;")
     first = population(model, rules, seed=1, workers=1)
-    monkeypatch.setattr(steps, "is_worth_workers", lambda seconds, _: seconds > 0)
-    with mock.patch.object(steps, "local_workers", wraps=steps.local_workers) as pools:
+    monkeypatch.setattr("mabossgen.parallel.workers._is_worth_workers", lambda *_: True)
+    stop_kept_workers()
+    with mock.patch.object(pool, "WorkerPool", wraps=pool.WorkerPool) as pools:
         assert_frame_equal(population(model, rules, seed=1, workers=2).nodes(), first.nodes())
     assert pools.call_count == 1
     with ThreadPoolExecutor(2) as threads:

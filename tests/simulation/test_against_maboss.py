@@ -9,6 +9,7 @@ import peer
 import pytest
 import random_models
 from agreement import assert_near, largest_transition_entropy
+from engines import simulate
 from numpy.testing import assert_allclose
 from oracle import flip_rates
 from reference import from_files, from_text, published_models
@@ -20,7 +21,7 @@ from mabossgen.formats.export import format_model, format_settings
 from mabossgen.formats.files import read_text
 from mabossgen.formats.models import read_model
 from mabossgen.model.configuration import resolve
-from mabossgen.simulation.engine import rates, simulate
+from mabossgen.simulation.engine import rates
 from mabossgen.simulation.estimates import pack_states, unpack_states
 
 THEIR_SAMPLES = 1_000

@@ -9,22 +9,25 @@ import numpy as np
 import pytest
 import random_models
 from agreement import Z, assert_agrees, assert_near, state_table
+from engines import simulate
 from numpy.testing import assert_allclose
 from oracle import dense, solve
 from reference import cases, from_text
 
+from mabossgen.api.description import MOST_LOOKUP_NODES
 from mabossgen.compiler.program import Program
 from mabossgen.errors import MabossgenError
 from mabossgen.formats.bnd import parse_network
-from mabossgen.simulation.engine import simulate
-from mabossgen.simulation.job import suits_lookup
+from mabossgen.simulation.job import constant
 
 KERNELS = ("lanes", "scalar")
 SAMPLES = 100_000
 
 
 def kernels_for(program, settings):
-    return (*KERNELS, "lookup") if suits_lookup(program, settings) else KERNELS
+    assert constant("MOST_LOOKUP_NODES") == MOST_LOOKUP_NODES
+    is_small = len(program.network.nodes) <= MOST_LOOKUP_NODES
+    return (*KERNELS, "lookup") if is_small and not settings.schedules else KERNELS
 
 
 def check_kernels(bnd, cfg, mutations=None, samples=SAMPLES):

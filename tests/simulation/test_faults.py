@@ -126,7 +126,7 @@ def test_a_failed_run_leaves_earlier_files(toy, tmp_path):
 )
 def test_an_unwritable_path_is_reported_before_simulating(toy, tmp_path, monkeypatch, flag, path):
     (tmp_path / "taken_probtraj.csv").mkdir()
-    monkeypatch.setattr(computation, "simulate", lambda *_, **__: pytest.fail("it simulated"))
+    monkeypatch.setattr(computation, "drive", lambda *_, **__: pytest.fail("it simulated"))
     outcome = command("run", toy, flag, tmp_path / path)
     assert outcome.status == 1
     assert f"cannot write {tmp_path / path}" in outcome.err

@@ -10,7 +10,6 @@ from processes import succeed, tables
 
 import mabossgen
 from mabossgen.compiler.build.targets import TARGETS, supported_targets
-from mabossgen.simulation import engine
 
 NODES = range(8)
 NETWORK = "".join(
@@ -73,7 +72,7 @@ def alone(long_run):
 
 @pytest.mark.parametrize("workers", [2, 3])
 def test_any_number_of_workers_agree(long_run, alone, workers, monkeypatch):
-    monkeypatch.setattr(engine, "is_worth_workers", lambda *_, **__: True)
+    monkeypatch.setattr("mabossgen.parallel.workers._is_worth_workers", lambda *_: True)
     assert long_run(workers=workers) == alone
 
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from agreement import Z, assert_near, state_table
+from engines import simulate
 from reference import from_text
 
 from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError, SimulationError
-from mabossgen.simulation.engine import simulate, traces
+from mabossgen.simulation.engine import traces
 from mabossgen.simulation.estimates import unpack_states
 
 both_kernels = pytest.mark.parametrize("kernel", ["lanes", "scalar"])

@@ -8,11 +8,12 @@ from unittest import mock
 import pytest
 from command_line import mabossgen as command
 from command_line import mabossgen_maboss
+from engines import simulate
 from pandas.testing import assert_frame_equal
 
 import mabossgen
 from mabossgen.results.result import Result
-from mabossgen.simulation.engine import Workers, simulate
+from mabossgen.simulation.engine import CellEngine
 
 # Free nodes make nearly every step a new state. There are more than fit in one batch of flips.
 NODES = [f"N{i}" for i in range(130)]
@@ -200,7 +201,9 @@ def test_the_command_writes_what_fits_and_says_what_is_left_out(model, tmp_path,
 def test_the_command_simulates_once(model, tmp_path, monkeypatch, flags):
     monkeypatch.chdir(tmp_path)
     bnd, _ = model.with_settings(samples=500, max_time=20).save("m")
-    with mock.patch.object(Workers, "run", autospec=True, side_effect=Workers.run) as run:
+    with mock.patch.object(
+        CellEngine, "simulate", autospec=True, side_effect=CellEngine.simulate
+    ) as run:
         assert command("run", bnd, *flags).status == 0
     assert run.call_count == 1
 

@@ -99,7 +99,7 @@ def test_an_instant_rate_stays_finite_when_scaled(toy):
 
 def test_any_workers_write_the_same_bytes(toy, tmp_path, monkeypatch):
     # Left to itself, a study then moves to workers after its first row.
-    monkeypatch.setattr("mabossgen.studies.execution.is_worth_workers", lambda *_: True)
+    monkeypatch.setattr("mabossgen.parallel.workers._is_worth_workers", lambda *_: True)
     with ThreadPoolExecutor(3) as threads:
         ways = [{"workers": 1}, {}, {"executor": threads}]
         for at, way in enumerate(ways):

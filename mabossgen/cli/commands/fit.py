@@ -58,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="solve the model exactly, or simulate it (default: whichever is faster)",
     )
-    options.add_worker_options(method)
+    options.add_option_flags(method, "workers")
 
     results = parser.add_argument_group("the results")
     results.add_argument(
@@ -88,7 +88,7 @@ def execute(arguments: argparse.Namespace) -> None:
     for path in written:
         check_writable(path)
 
-    with options.executor_of(arguments) as executor:
+    with options.run_keywords(arguments) as keywords:
         result = fit(
             model,
             arguments.data,
@@ -98,7 +98,7 @@ def execute(arguments: argparse.Namespace) -> None:
             exact=arguments.exact,
             decimal=arguments.decimal,
             workers=arguments.workers,
-            executor=executor,
+            executor=keywords["executor"],
         )
     if arguments.output is not None:
         result.save(arguments.output)

@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     results.add_argument(
         "--plot", metavar="FILE", help="draw the ratios and nodes, as .png, .pdf or .svg"
     )
-    options.add_memory_option(results)
+    options.add_option_flags(results, "memory")
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -62,16 +62,14 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.plot is not None:
         check_plot_path(arguments.plot)
 
-    with options.executor_of(arguments) as executor, progress_bar("steps") as progress:
+    with options.run_keywords(arguments) as keywords, progress_bar("steps") as progress:
         result = population(
             model,
             arguments.upp,
             steps=arguments.steps,
             previous=previous,
             initial=dict(arguments.initial),
-            workers=arguments.workers,
-            executor=executor,
-            memory=arguments.memory,
+            **keywords,
             progress=progress,
         )
 

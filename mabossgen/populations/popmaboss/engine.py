@@ -1,36 +1,40 @@
-"""Simulating a population's blocks, and replaying them for the tables that were left out."""
+"""The engine of populations, in which a trajectory is a whole population."""
 
-import time
+import math
 from array import array
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
-from mabossgen.api.arguments import as_count, as_memory, as_progress
+import numpy as np
+
 from mabossgen.compiler.population_source import population_variables
-from mabossgen.errors import BudgetError, ModelError
+from mabossgen.errors import BudgetError, ModelError, SimulationError, not_for
 from mabossgen.model.settings import Settings
-from mabossgen.parallel.allocation import worker_count
-from mabossgen.parallel.executors import AnyExecutor, capacity
-from mabossgen.parallel.progress import Progress
 from mabossgen.populations.popmaboss.kernel import DEFAULT_GROWTH, PopRun, Table, make_setup
-from mabossgen.populations.popmaboss.program import PopProgram
+from mabossgen.populations.popmaboss.program import KIND, SIZE_COLUMN, PopProgram
 from mabossgen.populations.popmaboss.readout import Columns, Counts, Populations, Readout
-from mabossgen.results.record import Record, RunInfo
-from mabossgen.simulation.engine import Workers
-from mabossgen.simulation.estimates import Deferred, Estimates, Series
-from mabossgen.simulation.job import Job, make_job, with_fixed_seed
+from mabossgen.results.record import Record
+from mabossgen.simulation.blocks import run_blocks
+from mabossgen.simulation.driver import Engine, Recording
+from mabossgen.simulation.estimates import Deferred, Estimates, Floats, Series, States
+from mabossgen.simulation.estimates import computed as computed
+from mabossgen.simulation.job import make_job
 from mabossgen.simulation.kernel import library_of
-
-_Table = TypeVar("_Table")
-
-# From the cheapest to the costliest, which is the first to go when memory is short.
-TABLES: tuple[Table, ...] = ("counts", "custom", "populations")
+from mabossgen.simulation.options import RunOptions
+from mabossgen.simulation.precision import least_error
+from mabossgen.simulation.quantities import NODES, Quantities, Quantity, Values
+from mabossgen.simulation.steady_state import TooCostly
+from mabossgen.simulation.written_rates import written_rates
 
 # The states of so many outputs cost no more to count than the outputs themselves.
 _FEW_OUTPUTS = 10
 _MOST_CELLS = 2**50 - 1
+# A drug that hits only some cells, or only for a time, takes a draw for each.
+_MOST_TREATED_CELLS = 10**8
+# A few populations tell what a trial for a steady state would cost, and whether they explode.
+_PILOT_SAMPLES, _TRIAL_EVENTS, _TRIAL_GROWTH = 32, 2e7, 100_000
 
 
 @dataclass(frozen=True)
@@ -46,99 +50,163 @@ class PopRecord:
     custom: Deferred[Columns | BudgetError] | None
 
 
-def simulate(
-    program: PopProgram,
-    settings: Settings,
-    *,
-    at_once: Collection[Table] = (),
-    workers: int | None = None,
-    executor: AnyExecutor | None = None,
-    max_cells: int | None = None,
-    memory: int | None = None,
-    progress: Progress | None = None,
-) -> PopRecord:
-    """What `PopModel.run` does. The tables that the caller is sure to read are made `at_once`."""
-    settings = with_fixed_seed(settings)
-    network, outputs = program.network, settings.outputs(program.network)
-    count = worker_count(workers, settings) if executor is None else capacity(executor)
-    memory = as_memory(memory)
-    where = Workers(count, executor, as_progress(progress))
-    runner = _Runner(program, settings, where, _cell_limit(settings, max_cells), memory)
-    tables = [each for each in TABLES if each != "custom" or settings.custom_pop_output is not None]
-    has_counts = len(outputs) <= _FEW_OUTPUTS
-    wanted = [each for each in tables if each in at_once or (each == "counts" and has_counts)]
+def _read_table(table: Table, readout: Readout) -> Values:
+    return {table: getattr(readout, table)()}
 
-    # Compiling is no part of the time that a run reports.
-    library_of(runner.program_for(wanted), "population")
-    start = time.perf_counter()
-    found: dict[Table, Any] = {table: partial(runner.replay, table) for table in tables}
-    while True:
+
+# The size, and the outputs' shares of the cells, over time.
+_SIZE = Quantity("size", lambda readout: {"size": readout.size()})
+TABLES: dict[Table, Quantity] = {
+    "counts": Quantity("counts", partial(_read_table, "counts"), cost=1),
+    "custom": Quantity("custom", partial(_read_table, "custom"), cost=2),
+    "populations": Quantity("populations", partial(_read_table, "populations"), cost=3),
+}
+
+
+@dataclass(frozen=True)
+class PopEngine(Engine):
+    """For a study, its `final_nodes` and `nodes` are the size and then each output's cells."""
+
+    program: PopProgram
+
+    def build(self, settings: Settings) -> None:
+        library_of(self.program, "population")
+
+    def recording(self, settings: Settings, options: RunOptions) -> Recording:
+        tables = {*TABLES.values()}
+        if settings.custom_pop_output is None:
+            tables.remove(TABLES["custom"])
+        now = frozenset([_SIZE, *(TABLES[table] for table in self._free_tables(settings))])
+        return Recording(now, frozenset(tables - now))
+
+    def simulate(
+        self,
+        settings: Settings,
+        quantities: Quantities,
+        options: RunOptions,
+        if_cheap: Quantities = frozenset(),
+    ) -> Estimates:
+        if unknown := quantities - {NODES, _SIZE, *TABLES.values()}:
+            feature = f"recording {min(each.name for each in unknown)}"
+            raise not_for(feature, KIND, "a row has its size and each output's cells")
+        network = self.program.network
+        outputs = [network.indices[name] for name in settings.outputs(network)]
+        if quantities <= {NODES}:
+            run = self._run_past_end(
+                settings, options, self._free_tables(settings), NODES in quantities
+            )
+            mean, error = Readout(run, network.names).cells(outputs)
+            values: Values = {"final_nodes": Series(mean[-1], error[-1])}
+            if quantities:
+                values["nodes"] = Series(
+                    mean[: settings.window_count], error[: settings.window_count]
+                )
+        else:
+            tables = [table for table, each in TABLES.items() if each in quantities]
+            run = self._run(settings, options, tables, settings.window_count)
+            readout = Readout(run, network.names)
+            parts = run.read(lambda _: [each.read(readout) for each in quantities])
+            values = {name: value for part in parts for name, value in part.items()}
+            values["nodes"] = readout.nodes(outputs)
+        seed, steps = settings.seed_pseudorandom, run.report().steps
+        return Estimates.of(values, settings.sample_count, seed, self.program.kernel, steps)
+
+    def largest_error(self, estimates: Estimates) -> float:
+        # Numbers of cells are judged relative to the size, and shares as they are.
+        if cells := estimates.final_nodes:
+            errors = [cells.error / max(cells.mean[0], 1)]
+        else:
+            size, shares = estimates.value("size"), estimates.value("nodes")
+            errors = [size.error[:, 0] / np.maximum(size.mean[:, 0], 1), shares.error]
+        largest = max(np.nan_to_num(each).max(initial=0) for each in errors)
+        return max(float(largest), least_error(estimates.samples))
+
+    def trial(self, settings: Settings, options: RunOptions) -> Estimates:
+        limit = options.max_cells or 2 * settings.most_first_cells + _TRIAL_GROWTH
+        few, alone = replace(settings, sample_count=_PILOT_SAMPLES), options.for_one_task()
         try:
-            run = where.run(*runner.job_for(wanted))
-            break
-        except BudgetError as refusal:
-            if not wanted:
-                raise
-            # With other tables beside it, only the costliest is known to be too large.
-            dropped = wanted.pop()
-            if dropped == "populations" or not wanted:
-                found[dropped] = BudgetError(str(refusal))
+            pilot = self.simulate(few, frozenset(), replace(alone, max_cells=limit))
+        except SimulationError as error:
+            raise TooCostly(str(error)) from None
+        samples = int(_TRIAL_EVENTS * _PILOT_SAMPLES / max(pilot.steps, 1))
+        samples = min(max(samples, _PILOT_SAMPLES), settings.sample_count)
+        found = super().trial(replace(settings, sample_count=samples), options)
+        assert found.nodes and found.final_nodes
+        # A change in the logarithm is relative to the number of cells.
+        nodes, final = (
+            Series(np.log1p(mean), error / (1 + mean))
+            for mean, error in (found.nodes, found.final_nodes)
+        )
+        return replace(found, nodes=nodes, final_nodes=final)
 
-    readout = Readout(run, network.names)
-    found |= run.read(lambda _: {table: getattr(readout, table)() for table in wanted})
-    nodes = readout.nodes([network.indices[name] for name in outputs])
-    seed, steps = settings.seed_pseudorandom, run.report().steps
-    estimates = Estimates(settings.sample_count, seed, program.kernel, steps, nodes)
-    info = RunInfo(program, settings, time.perf_counter() - start, count, ended=time.time())
-    common = Record(
-        estimates, network.names, outputs, (), settings.time_tick, settings.max_time, run=info
-    )
-    custom = Deferred(found["custom"]) if "custom" in found else None
-    counts, populations = Deferred(found["counts"]), Deferred(found["populations"])
-    return PopRecord(common, readout.size(), counts, populations, custom)
+    def curve_names(self, settings: Settings) -> Sequence[str]:
+        return SIZE_COLUMN, *super().curve_names(settings)
+
+    def last_states(self, settings: Settings, options: RunOptions) -> States:
+        whole = replace(settings, internal=frozenset(), sample_count=_PILOT_SAMPLES)
+        run = self._run_past_end(whole, options, ["counts"], has_windows=False)
+        return Readout(run, self.program.network.names).last_states()
+
+    def rates(self, settings: Settings, states: States) -> Floats:
+        return written_rates(self.program.network, self.program.network.nodes, settings, states)
+
+    def _free_tables(self, settings: Settings) -> list[Table]:
+        return ["counts"] if len(settings.outputs(self.program.network)) <= _FEW_OUTPUTS else []
+
+    def _run_past_end(
+        self, settings: Settings, options: RunOptions, tables: Collection[Table], has_windows: bool
+    ) -> PopRun:
+        """A run with one more window, which holds the populations at `max_time`."""
+        if not (has_windows or settings.discrete_time):
+            settings = replace(settings, time_tick=settings.max_time)
+        return self._run(
+            settings, options, tables, math.ceil(settings.in_ticks(settings.max_time)) + 1
+        )
+
+    def _run(
+        self, settings: Settings, options: RunOptions, tables: Collection[Table], windows: int
+    ) -> PopRun:
+        # The custom output is compiled in only for the run that records it.
+        program = self.program.with_custom_output(settings) if "custom" in tables else self.program
+        names = population_variables(program.network, program.custom)
+        job, ticks = make_job(program, settings, memory=options.memory), settings.in_ticks
+        job = job._replace(
+            variables=array("d", [settings.variables[name] for name in names]),
+            holds=tuple((ticks(each[0]), ticks(each[1]), *each[2:]) for each in job.holds),
+            scalings=tuple((ticks(each[0]), ticks(each[1]), *each[2:]) for each in job.scalings),
+        )
+        setup = make_setup(
+            program.network, settings, tables, _cell_limit(settings, options.max_cells)
+        )
+        setup = setup._replace(
+            numbers=setup.numbers | {"windows": windows}, end=ticks(settings.max_time)
+        )
+        return run_blocks(
+            job, partial(PopRun, setup), options.workers_for(settings), options.progress
+        )
+
+
+def pop_record(common: Record) -> PopRecord:
+    """The record of a population, from the one that the driver makes of any run."""
+    extras = common.estimates.extras or {}
+    tables: dict[str, Any] = {
+        name: found if isinstance(found, Deferred) else Deferred(found)
+        for name, found in extras.items()
+    }
+    common = replace(common, estimates=replace(common.estimates, extras=None), graph_nodes=())
+    custom = tables.get("custom")
+    return PopRecord(common, extras["size"], tables["counts"], tables["populations"], custom)
 
 
 def _cell_limit(settings: Settings, max_cells: int | None) -> int:
     first = settings.most_first_cells
-    limit = first + DEFAULT_GROWTH if max_cells is None else as_count(max_cells, "max_cells")
+    limit = first + DEFAULT_GROWTH if max_cells is None else max_cells
     if limit < first:
         raise ModelError(f"a population starts with {first:,} cells, past the limit of {limit:,}")
     if limit > _MOST_CELLS:
         raise ModelError(f"a population can have at most {_MOST_CELLS:,} cells, not {limit:,}")
-    return limit
-
-
-class _Runner(NamedTuple):
-    """All that it takes to make the same trajectories again."""
-
-    program: PopProgram
-    settings: Settings
-    workers: Workers
-    max_cells: int
-    memory: int | None
-
-    def program_for(self, tables: Collection[Table]) -> PopProgram:
-        """The custom output is compiled in only for the run that records it."""
-        return (
-            self.program.with_custom_output(self.settings) if "custom" in tables else self.program
+    if settings.drugs and first > _MOST_TREATED_CELLS:
+        raise ModelError(
+            f"a treated population can start with at most {_MOST_TREATED_CELLS:,} cells"
         )
-
-    def job_for(self, tables: Collection[Table]) -> tuple[Job, "partial[PopRun]"]:
-        program, settings = self.program_for(tables), self.settings
-        names = population_variables(program.network, program.custom)
-        job = make_job(program, settings, "final_nodes", memory=self.memory)
-        job = job._replace(variables=array("d", [settings.variables[name] for name in names]))
-        return job, partial(PopRun, make_setup(program.network, settings, tables, self.max_cells))
-
-    def replay(self, table: Table) -> object:
-        run = self.workers.replay(*self.job_for([table]), table)
-        if isinstance(run, BudgetError):
-            return run
-        return run.read(lambda _: getattr(Readout(run, self.program.network.names), table)())
-
-
-def computed(table: Deferred[_Table | BudgetError]) -> _Table:
-    """A `table` of a `PopRecord`, which may take a replay, or its refusal as an error."""
-    if isinstance(found := table(), BudgetError):
-        raise BudgetError(str(found))
-    return found
+    return limit

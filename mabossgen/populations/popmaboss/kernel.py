@@ -1,5 +1,6 @@
 """Calling a population's library. Workers need only this, and so never import NumPy."""
 
+import math
 from array import array
 from collections.abc import Iterable
 from itertools import accumulate
@@ -38,6 +39,7 @@ class PopSetup(NamedTuple):
 
     initial: tuple[_Initial, ...]
     numbers: dict[str, float]
+    end: float = math.inf  # in windows
 
 
 def make_setup(
@@ -99,7 +101,9 @@ class PopRun(KernelRun):
             "initial_count": len(initial),
         }
         population = ffi().new("mbg_pop_setup *", arrays | self.setup.numbers)
-        status = self.library.mbg_pop_create(setup, population, created)
+        status = self.library.mbg_pop_create_treated(
+            setup, population, self._setup.treatment, self.setup.end, created
+        )
         if status == self.library.MBG_BAD_ARGUMENT:
             raise ModelError(
                 f"{self.job.numbers['samples']:,} samples of up to "

@@ -23,6 +23,9 @@ from mabossgen.model.logic import all_of
 from mabossgen.model.network import CellEvents, Network
 from mabossgen.model.settings import Settings
 
+# As messages name such a model, and the column of its size in a study.
+KIND, SIZE_COLUMN = "a population (PopMaBoSS)", "Pop"
+
 
 class PopProgram(Program):
     """A population's `network` and its library, which also follows a `custom` output.

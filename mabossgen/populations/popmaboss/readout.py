@@ -102,6 +102,20 @@ class Readout:
         table[:, sums.window, columns] = self._shares(sums)
         return Series(*table)
 
+    def cells(self, outputs: Sequence[int]) -> Series:
+        """The mean size, and then the mean number of cells that have each of the `outputs` on."""
+        size, sums = self._sums("SIZE"), self._sums("NODE")
+        table = np.zeros((2, self._windows, 1 + len(outputs)))
+        table[:, size.window, 0] = self._means(size)
+        columns = 1 + np.searchsorted(outputs, sums.labels[:, 0].astype(np.intp))
+        table[:, sums.window, columns] = self._means(sums)
+        return Series(*table)
+
+    def last_states(self) -> States:
+        """The output states that have any cell in the last window."""
+        sums = self._sums("STATE")
+        return np.compress(sums.window == self._windows - 1, sums.labels, axis=0)
+
     def counts(self) -> Counts:
         """The output states, in their stable order."""
         sums = self._sums("STATE")

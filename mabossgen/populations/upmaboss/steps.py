@@ -1,16 +1,15 @@
 """Following a population step by step: a run of its network, then its rules, and so on."""
 
-import time
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Unpack
 
 import numpy as np
 
 from mabossgen.api import arguments
-from mabossgen.api.model import Model
+from mabossgen.api.model import Model, single_network
 from mabossgen.compiler.program import Program
-from mabossgen.errors import ModelError, SimulationError
+from mabossgen.errors import ModelError, SimulationError, not_for
 from mabossgen.formats.files import read_text
 from mabossgen.formats.upp import parse_population
 from mabossgen.model.settings import Settings, mutation_labels
@@ -18,67 +17,38 @@ from mabossgen.model.statements import MAX_STEPS, PopulationRules
 from mabossgen.model.treatment import refuse_drugs
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
-from mabossgen.parallel.allocation import is_worth_workers, worker_count
-from mabossgen.parallel.executors import AnyExecutor, local_workers
 from mabossgen.populations.upmaboss.checkpoint import Checkpoint, read_checkpoint
 from mabossgen.populations.upmaboss.result import Curves, UPMaBoSSResult
 from mabossgen.populations.upmaboss.updates import Updater
 from mabossgen.results.record import name_of
-from mabossgen.simulation.engine import simulate
+from mabossgen.simulation.driver import Recording, drive
+from mabossgen.simulation.engine import CellEngine
 from mabossgen.simulation.estimates import Distribution, Floats, distribution_of, node_probabilities
 from mabossgen.simulation.job import with_fixed_seed
-from mabossgen.studies.execution import checked_model
+from mabossgen.simulation.options import RunKeywords, RunOptions
+from mabossgen.simulation.quantities import LAST_CELLS
 from mabossgen.studies.fingerprint import RANDOM_STREAM
 
 _SIMULATION_STREAM, _UPDATE_STREAM = range(2)
-_ARGUMENTS = ("steps", "previous", "initial", "workers", "executor", "memory", "progress")
+_NOT_FOR_STEPS = (
+    "precision",
+    "steady_state",
+    "final",
+    "nodes_only",
+    "exact",
+    "random_sampling",
+    "max_cells",
+)
 
 
-class StepSimulator(ExitStack):
-    """Runs share one pool of workers, which starts only if they prove long, and ends on leaving."""
-
-    def __init__(
-        self,
-        program: Program,
-        workers: int,
-        executor: AnyExecutor | None,
-        memory: int | None,
-        runs: int = 2,
-    ) -> None:
-        super().__init__()
-        self._program, self._workers, self._memory = program, workers, memory
-        self._executor = executor
-        self._pool: AnyExecutor | None = None
-        self._latest_seconds = 0.0
-        self._runs_left = runs
-
-    def last_cells(self, settings: Settings, first_cells: Distribution | None) -> Distribution:
-        """The whole states in the last window of a run."""
-        executor = self._own_pool() if self._executor is None else self._executor
-        started = time.perf_counter()
-        estimates = simulate(
-            self._program,
-            settings,
-            record="last_window",
-            # Nothing is known of the first run, so the simulator decides about that one.
-            workers=1 if self._latest_seconds else self._workers,
-            executor=executor,
-            memory=self._memory,
-            initial=first_cells,
-        )
-        self._latest_seconds = time.perf_counter() - started
-        self._runs_left = max(self._runs_left - 1, 1)
-        assert estimates.last_window is not None
-        return estimates.last_window
-
-    def _own_pool(self) -> AnyExecutor | None:
-        # The runs that are left are taken to be like the latest.
-        share = 1 / (1 + self._runs_left)
-        if self._workers == 1 or not is_worth_workers(self._latest_seconds, share):
-            return None
-        if self._pool is None:
-            self._pool = self.enter_context(local_workers(self._workers))
-        return self._pool
+def last_cells(
+    program: Program, settings: Settings, options: RunOptions, first_cells: Distribution | None
+) -> Distribution:
+    """The whole states in the last window of a run."""
+    engine, recording = CellEngine(program, first_cells), Recording(frozenset([LAST_CELLS]))
+    last = drive(engine, settings, options, recording).estimates.last_window
+    assert last is not None
+    return last
 
 
 class SteppedPopulation:
@@ -102,11 +72,13 @@ class SteppedPopulation:
         self._nodes: list[Floats] = []
         self._variables: list[list[float]] = []
 
-    def run(self, simulator: StepSimulator) -> None:
+    def run(self, options: RunOptions) -> None:
         """Simulate the cells for one step, and record its nodes and variables."""
         settings = self._next_settings()
         try:
-            self._last = last = simulator.last_cells(settings, self._first_cells)
+            self._last = last = last_cells(
+                self._model.program, settings, options, self._first_cells
+            )
         except SimulationError as error:
             raise SimulationError(f"at step {len(self._nodes)}: {error}") from error
         self._runs += 1
@@ -178,16 +150,7 @@ def population(
     steps: int | None = None,
     previous: UPMaBoSSResult | PathLike | None = None,
     initial: Mapping[str, float | str] | None = None,
-    samples: int | None = None,
-    max_time: float | None = None,
-    time_tick: float | None = None,
-    seed: int | None = None,
-    discrete_time: bool | None = None,
-    workers: int | None = None,
-    executor: AnyExecutor | None = None,
-    memory: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
-    **settings: float | None,
+    **options: Unpack[RunKeywords],
 ) -> UPMaBoSSResult:
     """Follow a population whose cells die, divide and signal to each other between runs.
 
@@ -203,12 +166,8 @@ def population(
         A result to continue from, or the prefix under which it was saved.
     initial
         Nodes to draw anew at the start, each with its probability of being on.
-    samples, max_time, time_tick, seed, discrete_time, **settings
-        Settings for each step's run, as in `Model.with_settings`.
-    workers, executor, memory
-        As in `Model.run`.
-    progress
-        A function that is called after each run with the runs made and the runs in all.
+    **options
+        As in `Model.run`, for each step's run. `progress` counts the runs.
 
     Returns
     -------
@@ -222,14 +181,15 @@ def population(
     >>> mabossgen.population(model, "cells.upp").ratios().PopRatio.round(2).tolist()
     [1.0, 2.0]
     """
-    settings.update(samples=samples, max_time=max_time, time_tick=time_tick, seed=seed)
-    settings.update(discrete_time=discrete_time)
-    model = checked_model(model).with_settings(**arguments.option_values(settings, _ARGUMENTS))
+    run = RunOptions.of(options)
+    for name in _NOT_FOR_STEPS:
+        if getattr(run, name):
+            raise not_for(name, "UPMaBoSS", "each step is a sampled run of max_time")
+    model = single_network(model, "population").with_settings(**run.settings)
     refuse_drugs(model.settings, "a population")
     path = arguments.as_path(upp, "the .upp file")
     rules = parse_population(read_text(path), path)
     steps = _step_count(rules.steps if steps is None else steps, path)
-    memory = arguments.as_memory(memory)
     start = _checkpoint_of(previous)
     cells = SteppedPopulation(model, rules, start, _initial_probabilities(model, initial))
     if start and start.random_stream != RANDOM_STREAM:
@@ -237,14 +197,12 @@ def population(
             "the earlier steps came from a version of mabossgen with another random stream; "
             "they are as valid as those that follow, but the seed may no longer repeat them"
         )
-    workers = worker_count(workers, model.settings)
-    with StepSimulator(model.program, workers, executor, memory, steps + 1) as simulator:
-        for step in range(steps + 1):
-            if step and not cells.apply_rules():
-                break
-            cells.run(simulator)
-            if progress:
-                progress(step + 1, steps + 1)
+    for step in range(steps + 1):
+        if step and not cells.apply_rules():
+            break
+        cells.run(replace(run, settings={}, progress=None))
+        if run.progress:
+            run.progress(step + 1, steps + 1)
     return cells.result()
 
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from reference import ROOT
 
-from mabossgen import ModelError, PopModel, SimulationError, load, loads, screen
+from mabossgen import ModelError, PopModel, SimulationError, load, loads
 from mabossgen.parallel.executors import local_workers
 from mabossgen.pymaboss import enable
 
@@ -195,7 +195,6 @@ def test_a_plain_network_is_a_population_by_its_settings_or_the_commands_name():
         ("run", "--final"),
         ("run", "--exact"),
         ("run", "--format", "json"),
-        ("screen",),
         ("emit", "-o", "cell"),
     ],
 )
@@ -206,15 +205,9 @@ def test_commands_for_single_cells_refuse(words):
     assert not list(Path().iterdir())
 
 
-def test_a_refused_drug_is_not_sent_to_save_which_refuses_it_too(model):
-    with pytest.raises(ModelError, match=r"cannot take a drug .* into the model's rules$"):
-        model.treat({model.nodes[0]: 0.5})
-
-
 def test_calls_never_take_a_population_for_single_cells(model):
     cells = loads("node A {}")
     for call in (
-        lambda: screen(model),
         lambda: model.rates("Stem"),
         lambda: model.run(exact=True),
         lambda: cells.run(init_pop=2),

@@ -1,0 +1,290 @@
+"""What every kind of model can do: be changed into a new one, run and saved."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, Unpack
+
+from mabossgen.api import arguments
+from mabossgen.api.doses import drugs_given
+from mabossgen.formats.cfg import parse_configuration
+from mabossgen.lazy import pd
+from mabossgen.model.drugs import Drug, RateFactors
+from mabossgen.model.frozen import FrozenDict
+from mabossgen.model.network import Network
+from mabossgen.model.settings import Settings
+from mabossgen.model.statements import Statement
+from mabossgen.model.values import option_values
+from mabossgen.simulation.options import RunKeywords, RunOptions, SettingKeywords
+
+if TYPE_CHECKING:
+    from mabossgen.results.record import Record
+    from mabossgen.simulation.driver import Engine
+
+_Result_co = TypeVar("_Result_co", covariant=True)
+
+
+class Change(NamedTuple):
+    """What a model gains. A mutation of None lets its node go."""
+
+    statements: tuple[Statement, ...] = ()
+    overrides: Mapping[str, float] = FrozenDict()
+    mutations: Mapping[str, bool | None] = FrozenDict()
+    drugs: tuple[Drug, ...] = ()
+    rate_factors: tuple[RateFactors, ...] = ()
+
+
+class BaseModel(ABC, Generic[_Result_co]):
+    """A network, an ensemble or a population, with its settings. It never changes."""
+
+    # As messages name it, and the options of a run that make no sense for it, each with advice.
+    _kind: ClassVar[str]
+    _refused_options: ClassVar[Mapping[str, str]]
+
+    if TYPE_CHECKING:
+
+        @property
+        def settings(self) -> Settings:
+            """The checked values of its configuration."""
+
+    @property
+    @abstractmethod
+    def network(self) -> Network:
+        """The nodes and their rules."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, float]:
+        """A copy of the variables' values, by name without the `$`."""
+
+    @property
+    @abstractmethod
+    def mutations(self) -> dict[str, str]:
+        """The nodes that are held, each with "ON" or "OFF"."""
+
+    @abstractmethod
+    def _changed(self, change: Change) -> Self: ...
+
+    @abstractmethod
+    def _engine(self, options: RunOptions) -> "tuple[Engine, Settings]":
+        """What simulates the model, and the settings to give it."""
+
+    @abstractmethod
+    def _result(self, record: "Record", engine: "Engine", options: RunOptions) -> _Result_co: ...
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """Every node's name, in MaBoSS's order."""
+        return self.network.names
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The nodes that are not internal."""
+        return self.settings.outputs(self.network)
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        """What a study reports of each row."""
+        return self.outputs
+
+    def mutate(self, mutations: Mapping[str, str | int | None]) -> Self:
+        """Hold nodes on or off from time 0, as a knock-in or a knock-out does.
+
+        Parameters
+        ----------
+        mutations
+            For each node, "ON" or "OFF" (or 1 or 0). "WT" undoes an earlier mutation.
+
+        Examples
+        --------
+        >>> model.mutate({"Signal": "OFF"}).mutations
+        {'Signal': 'OFF'}
+        """
+        return self._changed(Change(mutations=arguments.mutation_states(self.network, mutations)))
+
+    def treat(
+        self,
+        doses: Mapping[Any, float],
+        mode: str = "cells",
+        start: float = 0,
+        end: float | None = None,
+    ) -> Self:
+        """Give drugs, beside any that the model already has.
+
+        Parameters
+        ----------
+        doses
+            For each drug, its dose from 0 to 1. "AKT" inhibits that node, and "p53:ON" activates
+            one. "AKT+ERK", or a tuple, is one drug whose targets are hit together.
+        mode
+            With "cells", the dose is the probability that a trajectory has the targets held, even
+            against a mutation. With "rate", an inhibitor scales its targets' `rate_up` by
+            1 - dose, and an activator their `rate_down`. In a population each cell is hit or missed
+            by itself, and her daughters are like her.
+        start, end
+            When the drugs are given, and when they are washed out: by default never.
+
+        Examples
+        --------
+        >>> treated = model.treat({"Signal": 0.25})
+        >>> treated.run(exact=True).final_nodes().Proba.round(2).to_dict()
+        {'Signal': 0.75, 'Target': 0.5}
+        >>> pulse = model.treat({"Target": 0.9}, mode="rate", start=1, end=3)
+        """
+        return self._changed(Change(drugs=(*drugs_given(self.network, doses, mode, start, end),)))
+
+    def with_parameters(self, parameters: Mapping[str, float]) -> Self:
+        """Set `$variables`. Whatever the `.cfg` computes from them follows.
+
+        Parameters
+        ----------
+        parameters
+            The new values, by name with or without the `$`.
+
+        Examples
+        --------
+        >>> model.with_parameters({"$k": 0.5}).parameters
+        {'k': 0.5}
+        """
+        return self._changed(Change(overrides=arguments.parameter_values(parameters)))
+
+    def with_initial(self, initial: "Mapping[Any, Any] | pd.DataFrame") -> Self:
+        """Set the initial condition of some nodes. The others keep theirs.
+
+        Parameters
+        ----------
+        initial
+            For a node: 0, 1 or its probability of starting on. For a tuple of nodes: a joint
+            table of weights, as in `{("A", "B"): {(0, 1): 0.25, (1, 1): 0.75}}`. It may also be a
+            table from `Result.final`, `last_states`, `fixed_points` or `final_nodes`, to start
+            from where a run ended.
+
+        Examples
+        --------
+        >>> half = model.with_initial({"Signal": 0.5})
+        >>> later = model.with_initial(result.final())
+        """
+        return self._extended(arguments.initial_statements(self.network, initial, self.outputs))
+
+    def with_outputs(self, outputs: Iterable[str]) -> Self:
+        """Choose the nodes that results report. All others become internal.
+
+        Parameters
+        ----------
+        outputs
+            The names of the nodes.
+
+        Examples
+        --------
+        >>> model.with_outputs(["Target"]).outputs
+        ('Target',)
+        """
+        return self._extended(arguments.output_statements(self.network, outputs))
+
+    def with_settings(self, **settings: Unpack[SettingKeywords]) -> Self:
+        """Change the settings of a run. None leaves a setting as it is.
+
+        Parameters
+        ----------
+        samples
+            The number of trajectories: of all an ensemble's members together, or of populations.
+        max_time
+            The time at which each trajectory ends.
+        time_tick
+            The length of a window, over which a row of results is averaged.
+        seed
+            The random seed. Giving one turns `use_physrandgen` off.
+        discrete_time
+            Make one transition in each tick.
+        statdist_traj_count
+            How many trajectories are clustered into stationary distributions.
+        statdist_cluster_threshold
+            The similarity at which two of them are in one cluster.
+        display_traj
+            Write every trajectory when the result is saved.
+        **settings
+            Any other setting, under its name in a `.cfg`, such as `thread_count`.
+
+        Examples
+        --------
+        >>> model.with_settings(samples=500, max_time=20)
+        <Model nodes=2 outputs=2 samples=500 max_time=20>
+        """
+        return self._extended(arguments.option_statements(option_values(settings)))
+
+    def with_config(self, text: str) -> Self:
+        """Apply more lines of `.cfg`.
+
+        Parameters
+        ----------
+        text
+            The lines, which apply after those that the model already has.
+
+        Examples
+        --------
+        >>> model.with_config("Signal.schedule = 2:0; Signal.is_internal = 1;").outputs
+        ('Target',)
+        """
+        return self._extended(parse_configuration(arguments.as_text(text, "a .cfg"), "<cfg>"))
+
+    def run(self, **options: Unpack[RunKeywords]) -> _Result_co:
+        """Simulate the model. Its network is compiled first, if that has never been done.
+
+        With many outputs, the table of all states over time costs far more than the rest. It is
+        then made only when it is asked for, by replaying the same trajectories.
+
+        Parameters
+        ----------
+        samples, max_time, time_tick, seed, discrete_time, **options
+            Settings for this run alone, as in `with_settings`.
+        precision
+            Take as many samples as bring every output's standard error, in every window, down to
+            this. `samples`, if it is given too, is the cap. A population's numbers of cells are
+            judged relative to its size, here and in `steady_state`.
+        steady_state
+            Double `max_time`, up to 16,384-fold, until no output moves by more than this.
+        workers
+            How many processes to use: by default all allowed cores, up to `thread_count`.
+        executor
+            A `concurrent.futures` executor or a Dask client, to use in place of `workers`.
+        final
+            Record only the state at `max_time`, which is faster.
+        nodes_only
+            Record nodes but no states.
+        exact
+            Solve the master equation of a small model, without sampling.
+        kernel
+            "lanes", "scalar", or "auto" for the fastest that suits the model.
+        memory
+            The budget of the table of states, in MiB: by default MABOSSGEN_MEMORY, or else 2048.
+        progress
+            A function that is called now and then with the work done and the work in all. A
+            replay calls it again.
+        random_sampling
+            For an ensemble: draw each trajectory's member at random, in place of sharing the
+            samples evenly. The errors then include the differences between members.
+        max_cells
+            For a population: stop with an error past this size. By default it may gain 100
+            million cells.
+
+        Returns
+        -------
+        Result
+            The tables, plots and files of the run. An ensemble and a population have their own.
+
+        Examples
+        --------
+        >>> model.run(samples=2000, seed=7).samples
+        2000
+        """
+        from mabossgen.api.computation import run
+
+        return run(self, RunOptions.of(options))
+
+    def _extended(self, statements: Iterable[Statement]) -> Self:
+        return self._changed(Change(tuple(statements)))
+
+    def _changes(self) -> str:
+        held = [f"{name}={state}" for name, state in self.mutations.items()]
+        return "".join(
+            f" {each}" for each in (*held, *(drug.label for drug in self.settings.drugs))
+        )

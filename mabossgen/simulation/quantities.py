@@ -1,0 +1,147 @@
+"""What a run can record. Each quantity says how it is asked for, read from the sums and pooled."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mabossgen.compiler.build.binding import ffi
+from mabossgen.errors import not_for
+from mabossgen.model.settings import Settings
+from mabossgen.simulation import arrays
+from mabossgen.simulation.estimates import Deferred, Estimates, Graph
+from mabossgen.simulation.job import Job, constant
+from mabossgen.simulation.kernel import KernelRun
+from mabossgen.simulation.pooling import Pooling, entropy_of, pooled_graph
+
+# By the name of a field of `Estimates`, or else of an entry in its `extras`.
+Values: TypeAlias = dict[str, Any]
+
+
+def _not_pooled(_: Pooling) -> Values:
+    raise not_for("this quantity", "an ensemble", "load a member alone")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One thing to record. Whichever are recorded, a seed gives the same trajectories.
+
+    A new one is a module that makes such an object. It gives its value under its `name`.
+    """
+
+    name: str
+    # Its values in a finished run.
+    read: Callable[[Any], Values]
+    # Its values for several sets of trajectories together, as an ensemble needs.
+    pool: Callable[[Pooling], Values] = _not_pooled
+    # The header's `MBG_RECORD_<flag>` that asks for it.
+    flag: str = ""
+    # For one that needs more than a flag: the job that records it too.
+    request: Callable[[Job, Settings], Job] | None = None
+    # Past the memory budget the costliest is given up first, and one of cost 0 never.
+    cost: int = 0
+
+
+Quantities: TypeAlias = frozenset[Quantity]
+
+
+def read_estimates(seed: int, quantities: Iterable[Quantity], run: KernelRun) -> Estimates:
+    """The values of these `quantities` in a finished `run`, whose `seed` is noted with them."""
+    report = run.report()
+    kernel = ffi().typeof("mbg_kernel").elements[report.kernel].removeprefix("MBG_KERNEL_").lower()
+    values = {name: value for each in quantities for name, value in each.read(run).items()}
+    return Estimates.of(values, report.finished, seed, kernel, report.steps)
+
+
+def with_parts(asked: Quantities) -> Quantities:
+    """All that a run has which records those `asked` for. Just these are read and pooled."""
+    parts = [part for whole, part in ((DISTANCES, NODES), (STATES, LAST_STATES)) if whole in asked]
+    return asked.union(parts, [FINAL_NODES])
+
+
+def _pool_series(names: Iterable[str], pooling: Pooling) -> Values:
+    return {name: pooling.series(pooling.parts(name)) for name in names}
+
+
+def _pool_distributions(names: Iterable[str], pooling: Pooling) -> Values:
+    return {name: pooling.distribution(pooling.parts(name)) for name in names}
+
+
+def _read_final_nodes(run: KernelRun) -> Values:
+    return {"final_nodes": arrays.series(run, "final_nodes", run.report().outputs)}
+
+
+def _read_nodes(run: KernelRun) -> Values:
+    report = run.report()
+    return {"nodes": arrays.series(run, "node_series", report.windows, report.outputs)}
+
+
+def _read_distances(run: KernelRun) -> Values:
+    report = run.report()
+    return {
+        "hamming": arrays.series(run, "hamming_series", report.windows, report.references + 1),
+        "transition_entropy": arrays.series(run, "transition_entropy", report.windows),
+    }
+
+
+def _read_ends(run: KernelRun) -> Values:
+    final = arrays.distribution(run, "final_states")
+    return {"final": final, "fixed_points": arrays.distribution(run, "fixed_points")}
+
+
+def _read_graph(run: KernelRun) -> Values:
+    edges = arrays.distribution(run, "graph")
+    source, target = np.hsplit(edges.states, 2)
+    return {"graph": Graph(source, target, edges.probability, edges.error)}
+
+
+def _pool_graph(pooling: Pooling) -> Values:
+    return {"graph": pooled_graph(pooling.parts("graph"))}
+
+
+def _read_last_states(run: KernelRun) -> Values:
+    return {"last_window": arrays.distribution(run, "state_runs", run.report().windows - 1)}
+
+
+def _read_states(run: KernelRun) -> Values:
+    entropy = np.empty(run.report().windows)
+    run.call("entropy", arrays.as_doubles(entropy))
+    return {"entropy": entropy, "states": Deferred(partial(run.read, arrays.state_runs))}
+
+
+def _pool_states(pooling: Pooling) -> Values:
+    runs = pooling.runs([states() for states in pooling.parts("states")])
+    return {"states": Deferred(runs), "entropy": entropy_of(runs, len(pooling.parts("entropy")[0]))}
+
+
+def _from_last_window(job: Job, settings: Settings) -> Job:
+    roles = bytes(role | constant("OUTPUT") for role in job.roles)
+    numbers = job.numbers | {"first_window": settings.window_count - 1}
+    return job._replace(roles=roles, numbers=numbers)
+
+
+_pool_last_window = partial(_pool_distributions, ["last_window"])
+
+# The outputs at max_time, which every run records.
+FINAL_NODES = Quantity("final_nodes", _read_final_nodes, partial(_pool_series, ["final_nodes"]))
+# The outputs in each window.
+NODES = Quantity("nodes", _read_nodes, partial(_pool_series, ["nodes"]), "OUTPUTS")
+# The Hamming distances and TH in each window.
+DISTANCES = Quantity(
+    "distances and TH",
+    _read_distances,
+    partial(_pool_series, ["hamming", "transition_entropy"]),
+    "NODES",
+)
+# The output states at max_time, and the fixed points.
+ENDS = Quantity("ends", _read_ends, partial(_pool_distributions, ["final", "fixed_points"]), "ENDS")
+GRAPH = Quantity("graph", _read_graph, _pool_graph, "GRAPH")
+LAST_STATES = Quantity("last states", _read_last_states, _pool_last_window, "LAST_STATES", cost=1)
+STATES = Quantity("states", _read_states, _pool_states, "STATES", cost=2)
+# The last window's whole states, to be recorded alone. A run starts afresh at that window, and so
+# this is the one quantity that does change the trajectories.
+LAST_CELLS = Quantity(
+    "last cells", _read_last_states, _pool_last_window, "STATES", _from_last_window
+)
