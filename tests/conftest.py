@@ -2,6 +2,7 @@
 
 import os
 import signal
+from pathlib import Path
 
 import pytest
 from reference import ABSENT, ROOT, SHARED
@@ -28,6 +29,7 @@ def session_cache(tmp_path_factory):
     """One cache for the session, so that its workers compile each network once between them."""
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    folder = Path(os.environ.get("MABOSSGEN_TEST_CACHE", folder))
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MABOSSGEN_CACHE", str(folder))
         yield folder
