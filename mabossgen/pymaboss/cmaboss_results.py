@@ -17,7 +17,7 @@ from mabossgen.errors import ModelError
 from mabossgen.output import PathLike, staged
 from mabossgen.pymaboss import tables
 from mabossgen.pymaboss.models import model_of
-from mabossgen.pymaboss.results import Result
+from mabossgen.pymaboss.results import Result, become
 from mabossgen.pymaboss.runs import Run
 from mabossgen.results.states import state_names
 from mabossgen.simulation.estimates import Floats, Series
@@ -25,6 +25,7 @@ from mabossgen.simulation.estimates import Floats, Series
 
 def run(
     original: object,
+    result: Any,
     simul: Any,
     workdir: PathLike | None = None,
     overwrite: bool = False,
@@ -32,8 +33,8 @@ def run(
     only_final_state: bool = False,
     steady_state: float | None = None,
     max_extension: float = 100,
-) -> "CMaBoSSResult":
-    """Stand in for pyMaBoSS's `CMaBoSSResult`, the `original`, whose parameters these are."""
+) -> None:
+    """Stand in for `CMaBoSSResult.__init__`, the `original`, whose parameters these are."""
     bnd, cfg = bnd_of(simul), simul.str_cfg()
     model = model_of(simul, cfg)
     if steady_state is not None and (only_final_state or model.settings.window_count < 2):
@@ -55,25 +56,27 @@ def run(
         cfg = f"{simul.str_cfg()}max_time = {end!r};\ntime_tick = {tick!r};\n"
     if workdir is not None:
         done.write(workdir, prefix)
-    result = CMaBoSSResult(simul, done, prefix, only_final_state)
+    become(result, CMaBoSSResult)
+    result._hold_arrays(simul, done, prefix, only_final_state)
     result.steady_state, result.max_extension = steady_state, max_extension
     result.max_extension_time = longest
-    return result
 
 
 def run_loaded(
     original: object,
+    result: Any,
     sim: Any,
     workdir: PathLike | None = None,
     only_final_state: bool = False,
     prefix: str = "res",
-) -> "CMaBoSSResult2":
-    """Stand in for `CMaBoSSResult2`, the `original`, which runs what `cmaboss=True` loaded."""
+) -> None:
+    """Stand in for `CMaBoSSResult2.__init__`, which runs what `cmaboss=True` loaded."""
     cfg = cfg_of(sim)
     done = Run.of(model_of(sim, cfg), bnd_of(sim), cfg, workdir=workdir, final=only_final_state)
     if workdir is not None:
         done.write(workdir, prefix)
-    return CMaBoSSResult2(sim, done, prefix, only_final_state)
+    become(result, CMaBoSSResult2)
+    result._hold_arrays(sim, done, prefix, only_final_state)
 
 
 def _is_steady(done: Run, tolerance: float) -> bool:
@@ -89,18 +92,16 @@ def _is_steady(done: Run, tolerance: float) -> bool:
 class CMaBoSSResult(MaBoSSCMaBoSSResult, Result):  # type: ignore[misc]
     """pyMaBoSS's class of this name. What that lacks, such as errors and `save`, is `Result`'s."""
 
-    def __init__(self, simul: Any, done: Run, prefix: str, only_final_state: bool) -> None:
-        Result.__init__(self, simul, done, None, prefix)
+    def _hold_arrays(self, simul: Any, done: Run, prefix: str, only_final_state: bool) -> None:
+        self._hold(simul, done, None, prefix)
         self.simul, self.only_final_state = simul, only_final_state
         self.cmaboss_result = Arrays(done, only_final_state)
         self._declared = list(simul.network.keys())
 
     def get_states_probtraj(self, prob_cutoff: float | None = None) -> Any:
-        """A row for each window and a column for each state, or None for a final-state run."""
         return None if self.only_final_state else self._states(prob_cutoff)[0]
 
     def get_nodes_probtraj(self, nodes: Any = None, prob_cutoff: float | None = None) -> Any:
-        """By window, the nodes that ever exceed `prob_cutoff`; None for a final-state run."""
         if self.only_final_state:
             return None
         values, _, names, _ = self.cmaboss_result.get_nodes_probtraj(nodes)
@@ -108,17 +109,14 @@ class CMaBoSSResult(MaBoSSCMaBoSSResult, Result):  # type: ignore[misc]
         return table if prob_cutoff is None else table.loc[:, table.max() > prob_cutoff]
 
     def get_last_states_probtraj(self, as_series: bool = False) -> Any:
-        """The states' probabilities at the end, as a table of one row or as a Series."""
         return _one_row(*self.cmaboss_result.get_last_probtraj()[:3], as_series=as_series)
 
     def get_last_nodes_probtraj(self, nodes: Any = None, as_series: bool = False) -> Any:
-        """The nodes' probabilities at the end, as a table of one row or as a Series."""
         return _one_row(
             *self.cmaboss_result.get_last_nodes_probtraj(nodes)[:3], as_series=as_series
         )
 
     def get_fptable(self) -> Any:
-        """A row for each fixed point, numbered from 0, or None for a final-state run."""
         if self.only_final_state:
             return None
         table = tables.fixed_points(self._record, self._declared, first_number=0)
@@ -136,9 +134,6 @@ class CMaBoSSResult(MaBoSSCMaBoSSResult, Result):  # type: ignore[misc]
 
 class CMaBoSSResult2(MaBoSSCMaBoSSResult2, CMaBoSSResult):  # type: ignore[misc]
     """pyMaBoSS's class of this name, whose own getters read our `Arrays`."""
-
-    def __init__(self, simul: Any, done: Run, prefix: str, only_final_state: bool) -> None:
-        CMaBoSSResult.__init__(self, simul, done, prefix, only_final_state)
 
     get_states_probtraj = CMaBoSSResult.get_states_probtraj
 
@@ -173,23 +168,19 @@ class Arrays:
         return self._record.max_time
 
     def get_probtraj(self) -> tuple[Any, ...]:
-        """The states' probabilities by window, with the times, names and errors."""
         names, series = tables.states_above(self._record, None)
         return self._table(series, names)
 
     def get_last_probtraj(self) -> tuple[Any, ...]:
-        """The states' probabilities in the last window, or at max_time in a final-state run."""
         record = self._record
         last = record.estimates.final if self._is_final else record.last_window()
         states, probability, error = record.require(last, "states at max_time")
         return self._table(Series(probability, error), state_names(states, record.outputs))
 
     def get_nodes_probtraj(self, nodes: Sequence[str] | None = None) -> tuple[Any, ...]:
-        """The probabilities of `nodes` by window, with the times, names and errors."""
         return self._node_table(self._record.node_series(), nodes)
 
     def get_last_nodes_probtraj(self, nodes: Sequence[str] | None = None) -> tuple[Any, ...]:
-        """The nodes' probabilities in the last window, or at max_time in a final-state run."""
         record = self._record
         if self._is_final:
             last = record.require(record.estimates.final_nodes, "nodes at max_time")
@@ -198,44 +189,35 @@ class Arrays:
         return self._node_table(last, nodes)
 
     def get_entropy_trajectory(self) -> tuple[Any, ...]:
-        """TH, ErrorTH and H by window, with the times and those three names."""
         self._record.entropy()  # Past the budget, our table would only lack the H that is wanted.
         values = self._run.result.entropy(errors=True).to_numpy(copy=True)
         return values, self.times(), ["TH", "ErrorTH", "H"]
 
     def get_fp_table(self) -> dict[int, tuple[float, str]]:
-        """The probability and the name of each fixed point, by its number from 0."""
         table = tables.fixed_points(self._record, [], first_number=0)
         return dict(enumerate(zip(table["Proba"].tolist(), table["State"].tolist(), strict=True)))
 
     def get_observed_graph(self) -> tuple[Floats, list[str]]:
-        """A square array that counts the transitions between states, and the states' names."""
         table = tables.observed_graph(self._record)
         return table.to_numpy(copy=True), list(table.columns)
 
     def get_observed_durations(self) -> tuple[Floats, list[str]]:
-        """A square array of the transitions' durations, and the states' names."""
         table = tables.observed_graph(self._record, durations=True)
         return table.to_numpy(copy=True), list(table.columns)
 
     def display_run(self, path: PathLike) -> None:
-        """Write the run's report, MaBoSS's `_run.txt`, at `path`."""
         self._write("_run.txt", path)
 
     def display_probtraj(self, path: PathLike) -> None:
-        """Write the states over time, MaBoSS's `_probtraj.csv`, at `path`."""
         self._write("_probtraj.csv", path)
 
     def display_fp(self, path: PathLike) -> None:
-        """Write the fixed points, MaBoSS's `_fp.csv`, at `path`."""
         self._write("_fp.csv", path)
 
     def display_statdist(self, path: PathLike) -> None:
-        """Write the stationary distributions, MaBoSS's `_statdist.csv`, at `path`."""
         self._write("_statdist.csv", path)
 
     def display_final_states(self, path: PathLike) -> None:
-        """Write the states at max_time, MaBoSS's `_finalprob.csv`, at `path`."""
         self._write("_finalprob.csv", path)
 
     def _write(self, suffix: str, path: PathLike) -> None:

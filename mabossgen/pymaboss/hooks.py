@@ -5,6 +5,7 @@ import inspect
 import pkgutil
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import wraps
 from importlib import import_module, metadata
 from typing import Any, NamedTuple
 
@@ -42,17 +43,19 @@ HOOKS = (
         "run",
         "self command workdir overwrite prefix cmaboss only_final_state steady_state max_extension",
     ),
-    Hook("maboss.simulation", "Result", "simul command workdir overwrite prefix", "results:run"),
+    # A class is hooked at its constructor, so that it stays a class under all of its names.
+    Hook("maboss.simulation", "Result", "simul command workdir overwrite prefix"),
+    Hook("maboss:Result", "__init__", "self simul command workdir overwrite prefix", "results:run"),
     Hook(
-        "maboss.simulation",
-        "CMaBoSSResult",
-        "simul workdir overwrite prefix only_final_state steady_state max_extension",
+        "maboss.simulation:CMaBoSSResult",
+        "__init__",
+        "self simul workdir overwrite prefix only_final_state steady_state max_extension",
         "cmaboss_results:run",
     ),
     Hook(
-        "maboss.cmabosssimulation",
-        "CMaBoSSResult2",
-        "sim workdir only_final_state prefix",
+        "maboss.cmabosssimulation:CMaBoSSResult2",
+        "__init__",
+        "self sim workdir only_final_state prefix",
         "cmaboss_results:run_loaded",
     ),
     Hook(
@@ -106,12 +109,8 @@ class _Enabled(AbstractContextManager[None]):
 def enable() -> AbstractContextManager[None]:
     """Make pyMaBoSS simulate with mabossgen from now on, in this process.
 
-    It may be called before or after `import maboss`, and more than once.
-
-    Returns
-    -------
-    context manager
-        In a `with` statement, it restores at the end whichever engine was in use before.
+    It may be called before or after `import maboss`, and more than once. In a `with` statement,
+    it restores at the end whichever engine was in use before.
 
     Examples
     --------
@@ -128,7 +127,7 @@ def enable() -> AbstractContextManager[None]:
         hooks = HOOKS + _PARSER_HOOKS if _has_known_parser() else HOOKS
         found = {hook: _original(hook) for hook in hooks}
         ours = {
-            hook: _with_original(hook.replacement, original)
+            hook: _with_original(hook, original)
             for hook, original in found.items()
             if hook.replacement
         }
@@ -139,13 +138,7 @@ def enable() -> AbstractContextManager[None]:
 
 
 def disable() -> None:
-    """Give pyMaBoSS its own engine back. Results that were made meanwhile stay usable.
-
-    Examples
-    --------
-    >>> import mabossgen.pymaboss
-    >>> mabossgen.pymaboss.disable()
-    """
+    """Give pyMaBoSS its own engine back. Results that were made meanwhile stay usable."""
     while _originals:
         hook, original = _originals.popitem()
         setattr(pkgutil.resolve_name(hook.owner), hook.name, original)
@@ -179,21 +172,34 @@ def _original(hook: Hook) -> Any:
     named = [each.name for each in parameters if each.kind is each.POSITIONAL_OR_KEYWORD]
     expected = hook.parameters.split()
     # A wrapper that passes on whatever it is given names only some of them.
-    if named != (expected if len(named) == len(parameters) else expected[: len(named)]):
+    if len(named) < len(parameters) and named == expected[: len(named)]:
+        return original
+    # A later version may have added optional ones.
+    added = list(parameters)[len(expected) :]
+    if named[: len(expected)] != expected or any(each.default is each.empty for each in added):
         raise _other_version(f"its {name} takes ({', '.join(named)}), not ({', '.join(expected)})")
     return original
 
 
-def _with_original(replacement: str, original: Any) -> Callable[..., Any]:
+def _with_original(hook: Hook, original: Any) -> Callable[..., Any]:
     try:
-        ours = pkgutil.resolve_name(f"mabossgen.pymaboss.{replacement}")
+        ours = pkgutil.resolve_name(f"mabossgen.pymaboss.{hook.replacement}")
     except ImportError as error:
         raise _other_version(str(error)) from None
+    signature = inspect.signature(original)
+    later = list(signature.parameters.values())[len(hook.parameters.split()) :]
+    added = {each.name: each.default for each in later if each.default is not each.empty}
 
+    @wraps(original)
     def hooked(*arguments: Any, **options: Any) -> Any:
+        if added:
+            arguments, options = (), signature.bind(*arguments, **options).arguments
+            for name, default in added.items():
+                if options.pop(name, default) != default:
+                    raise _other_version(f"we do not know what its argument {name} does")
+            arguments = (options.pop(next(iter(signature.parameters))),)
         return ours(original, *arguments, **options)
 
-    hooked.__doc__ = original.__doc__
     return hooked
 
 

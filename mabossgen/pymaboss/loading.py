@@ -5,16 +5,22 @@ a time, and the whole text if anything is amiss, so that its messages stay its o
 """
 
 import re
+from collections import OrderedDict
 from collections.abc import Callable, Mapping
+from copy import copy
+from functools import lru_cache
 from typing import Any
 
 from maboss.network import Node
+
+_LONGEST_KEPT = 1000
 
 _SPACE = r"[ \r\n]*+"
 _GAP = r"(?:[ \r\n]++|//.*+)*+"
 _NAME = r"(?!(?i:true|false|not|or|and|xor|node)\b)[A-Za-z]\w*+"
 # pyMaBoSS keeps a comment within a value, and passes over a semicolon within that comment.
 _VALUE = r"(?:[^;/]++|/(?!/))++"
+_CHANCE = r"[A-Za-z\d ()+\-*$._]++"
 
 _ATTRIBUTE = re.compile(rf"{_GAP}({_NAME}){_SPACE}={_SPACE}({_VALUE});", re.ASCII)
 _NODE = re.compile(
@@ -26,6 +32,8 @@ _STATEMENT = re.compile(
     rf"{_GAP}(?:\$(?P<variable>{_NAME}){_SPACE}={_SPACE}(?P<value>{_VALUE})"
     rf"|(?P<node>{_NAME})\.(?P<attribute>is_internal|istate){_SPACE}={_SPACE}"
     rf"(?P<truth>[01]|(?i:true|false)){_SPACE}"
+    rf"|\[(?P<drawn>{_NAME})\]\.istate{_SPACE}={_SPACE}(?P<p>{_CHANCE})\[(?P<first>[01])\]{_SPACE},"
+    rf"{_SPACE}(?P<q>{_CHANCE})\[(?P<second>[01])\]{_SPACE}"
     rf"|(?P<other>{_VALUE}));",
     re.ASCII,
 )
@@ -47,16 +55,35 @@ def read_cfg(original: Callable[[str], Any], string: str) -> Any:
                 initial_states[statement["node"]] = {0: not is_on, 1: is_on}
             else:
                 is_internal[statement["node"]] = is_on
+        elif statement["drawn"]:
+            initial_states[statement["drawn"]] = OrderedDict(
+                (int(statement[state]), _number_or_text(statement[chance]))
+                for state, chance in (("first", "p"), ("second", "q"))
+            )
         else:
+            text = statement["other"] + ";"
             try:
-                parts = original(statement["other"] + ";")
+                parts = original(text) if len(text) > _LONGEST_KEPT else _kept(original, text)
             except Exception:
                 break
             for whole, part in zip(found, parts, strict=True):
-                whole.update(part)
+                whole.update({key: copy(value) for key, value in part.items()})
     else:
         return found
     return original(string)
+
+
+@lru_cache(maxsize=2**12)
+def _kept(original: Callable[[str], Any], statement: str) -> Any:
+    """Patients' files repeat most of their statements."""
+    return original(statement)
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def read_bnd(

@@ -2,18 +2,20 @@
 
 import os
 import warnings
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from mabossgen.errors import ModelError
+from mabossgen.errors import BudgetError, ModelError
 from mabossgen.output import PathLike
 from mabossgen.populations.popmaboss import files
 from mabossgen.populations.popmaboss.engine import PopRecord, computed
-from mabossgen.populations.popmaboss.readout import Columns
+from mabossgen.populations.popmaboss.readout import Columns, columns_of
 from mabossgen.results.files.saving import write_files
 from mabossgen.results.states import top_columns
-from mabossgen.simulation.estimates import Floats
+from mabossgen.simulation.estimates import Deferred, Floats, Series
 
 # Values and errors have a row for each of the times, and a column for each of the names.
 _Table = tuple[Floats, list[float], list[str], Floats]
@@ -23,36 +25,30 @@ class PopulationArrays:
     """cmaboss's result of a population. A table is (values, times, names, errors)."""
 
     def __init__(self, record: PopRecord) -> None:
-        self._record = record
+        custom = record.custom and Deferred(partial(_without_negatives, record.custom))
+        self._record = replace(record, custom=custom)
         self._stored: str | None = None  # The prefix under which all files have been written.
         self._times = [k * record.common.time_tick for k in range(len(record.size.mean))]
 
     def get_probtraj(self) -> _Table:
-        """The probability of each whole population in each window."""
         return self._table(computed(self._record.populations).columns)
 
     def get_last_probtraj(self) -> _Table:
-        """The probability of each whole population in the last window."""
         return self._table(computed(self._record.populations).columns, last=True)
 
     def get_simple_probtraj(self) -> _Table:
-        """The population's size and its make-up by cell state, in each window."""
         return self._simple(last=False)
 
     def get_simple_last_probtraj(self) -> _Table:
-        """The population's size and its make-up by cell state, in the last window."""
         return self._simple(last=True)
 
     def get_custom_probtraj(self) -> _Table:
-        """The probability of each value of custom_pop_output in each window."""
         return self._custom(last=False)
 
     def get_custom_last_probtraj(self) -> _Table:
-        """The probability of each value of custom_pop_output in the last window."""
         return self._custom(last=True)
 
     def get_entropy_trajectory(self) -> tuple[Floats, list[float], list[str]]:
-        """The populations' entropy H by window, after columns TH and ErrorTH that are all 0."""
         values = np.zeros((len(self._times), 3))
         columns = computed(self._record.populations).columns
         values[:, 2] = files.entropy_of(columns, len(self._times))
@@ -69,7 +65,6 @@ class PopulationArrays:
             write_files(path, {"": texts[files.REPORT]})
 
     def display_probtraj(self, path: PathLike, simple: PathLike, hexfloat: bool = False) -> None:
-        """Write the table of whole populations at `path`, and that of cell states at `simple`."""
         paths = {files.POPULATIONS: os.fspath(path), files.SIMPLE: os.fspath(simple)}
         if any(name != f"{self._stored}{suffix}" for suffix, name in paths.items()):
             computed(self._record.populations)
@@ -89,11 +84,7 @@ class PopulationArrays:
     def _custom(self, *, last: bool) -> _Table:
         if self._record.custom is None:
             raise ModelError("this model has no custom output; call set_custom_pop_output first")
-        values, times, names, errors = self._table(computed(self._record.custom), last=last)
-        if names[-1:] == ["nan"]:
-            warnings.warn("custom outputs that are no number are left out", stacklevel=1)
-            return values[:, :-1], times, names[:-1], errors[:, :-1]
-        return values, times, names, errors
+        return self._table(computed(self._record.custom), last=last)
 
     def _table(self, columns: Columns, *, last: bool = False) -> _Table:
         names, runs = columns
@@ -104,3 +95,16 @@ class PopulationArrays:
             return runs.probability[None, at], times, listed, runs.error[None, at]
         series = top_columns(runs, len(times), np.arange(len(names)), list(names)).series
         return series.mean, times, list(names), series.error
+
+
+def _without_negatives(table: Deferred[Columns | BudgetError]) -> Columns | BudgetError:
+    """MaBoSS drops a negative custom output, and so notebooks write -1 for "leave out"."""
+    if isinstance(found := table(), BudgetError):
+        return found
+    names, runs = found
+    if "nan" in names:
+        warnings.warn("custom outputs that are no number are left out", stacklevel=1)
+    is_kept = np.array([name.isdigit() for name in names], np.bool_)
+    at, column = is_kept[runs.state], np.cumsum(is_kept) - 1
+    kept, series = [*filter(str.isdigit, names)], Series(runs.probability[at], runs.error[at])
+    return columns_of(kept, column[runs.state[at]], runs.first[at], series)

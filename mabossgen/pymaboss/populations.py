@@ -71,32 +71,25 @@ class Population:
         self.param = _Parameters(self.network)
 
     def update_parameters(self, **values: float) -> None:
-        """Store the values in `param`, in place, replacing any of the same name."""
         self.param.update(values)
 
     def set_custom_pop_output(self, formula: str) -> None:
-        """Set custom_pop_output to `formula`, which is written as in a .cfg."""
         self.network.statements += parse_configuration(f"custom_pop_output = {formula};", "<cfg>")
 
     def get_nodes(self) -> list[str]:
-        """The names of all the nodes, internal ones too."""
         return list(self.network)
 
     def copy(self) -> "Population":
-        """A deep copy, which can be changed without changing this simulation."""
         return copy.deepcopy(self)
 
     def str_bnd(self) -> str:
-        """The network as it now stands, as the text of its file."""
-        return self.network.text()
+        return str(self.network)
 
     def str_cfg(self) -> str:
-        """The settings as they now stand, as the text of a .cfg."""
         model = self.network.model()
         return format_settings(model.network, model.settings)
 
     def run(self) -> "PopulationArrays":
-        """Simulate the population as it now stands, and return its results in cMaBoSS's form."""
         return PopulationArrays(self.network.model().run().record)
 
 
@@ -133,7 +126,20 @@ class _Node:
         self.set_rate_down(f"@logic ? 0 : ({down})" if has_logic else down)
 
 
-class _Network(dict[str, _Node]):
+class _Listing:
+    """cmaboss's mappings give lists, which notebooks index."""
+
+    def keys(self: Any) -> Any:
+        return list(self)
+
+    def values(self: Any) -> Any:
+        return [self[name] for name in self]
+
+    def items(self: Any) -> Any:
+        return [(name, self[name]) for name in self]
+
+
+class _Network(_Listing, dict[str, _Node]):
     """The rules as text, and the statements of the settings."""
 
     def __init__(self, network: Network, statements: list[Statement]) -> None:
@@ -147,16 +153,16 @@ class _Network(dict[str, _Node]):
             for each in events.divisions
         ]
 
-    def text(self) -> str:
+    def __str__(self) -> str:
         """The `.pbnd`."""
         blocks = [(f"node {name}", node.rules) for name, node in self.items()]
+        if self._death is not None:
+            blocks.append(("death", {"rate": self._death}))
         for rate, *daughters in self._divisions:
             rules = {"rate": rate}
             for number, daughter in enumerate(daughters, start=1):
                 rules |= {f"{node}.daughter{number}": rule for node, rule in daughter.items()}
             blocks.append(("division", rules))
-        if self._death is not None:
-            blocks.append(("death", {"rate": self._death}))
         return "\n".join(
             f"{head} {{\n" + "".join(f"  {key} = {rule};\n" for key, rule in rules.items()) + "}\n"
             for head, rules in blocks
@@ -164,7 +170,7 @@ class _Network(dict[str, _Node]):
 
     def model(self) -> PopModel:
         """The model as it is now."""
-        return PopModel(PopProgram(read_network(self.text(), tuple(self))), tuple(self.statements))
+        return PopModel(PopProgram(read_network(str(self), tuple(self))), tuple(self.statements))
 
     def get_death_rate(self) -> str | None:
         return self._death
@@ -223,7 +229,7 @@ class _Network(dict[str, _Node]):
         self.statements = [s for s in self.statements if not isinstance(s, SetInitialPopulation)]
 
 
-class _Parameters(MutableMapping[str, Any]):
+class _Parameters(_Listing, MutableMapping[str, Any]):
     """The options and the `$variables`. As in cmaboss, what was derived from one stays as it is."""
 
     def __init__(self, network: _Network) -> None:

@@ -28,34 +28,45 @@ from mabossgen.simulation.estimates import Floats
 
 
 def run(
-    original: Callable[..., Any],
+    original: Callable[..., None],
+    result: Any,
     simul: Any,
     command: object = None,
     workdir: PathLike | None = None,
     overwrite: bool = False,
     prefix: str = "res",
-) -> Any:
-    """Stand in for `maboss.Result`, the `original`, whose parameters these are."""
+) -> None:
+    """Stand in for `maboss.Result.__init__`, the `original`, whose parameters these are."""
     is_used = workdir is not None and Path(workdir).is_dir() and any(Path(workdir).iterdir())
     # pyMaBoSS takes a folder that holds anything for an earlier run, and only reads it.
     if not is_our_command(command) or (is_used and not overwrite):
-        return original(simul, command, workdir, overwrite, prefix)
+        return original(result, simul, command, workdir, overwrite, prefix)
+    become(result, Result)
     cfg = simul.str_cfg()
     done = Run.of(model_of(simul, cfg), bnd_of(simul), cfg, workdir=workdir)
     if workdir is not None:
         if is_used:
             shutil.rmtree(workdir)
         done.write_with_model(workdir, prefix)
-    return Result(simul, done, workdir, prefix)
+    Result._hold(result, simul, done, workdir, prefix)
+    return None
+
+
+def become(result: object, ours: type) -> None:
+    """Give an object of pyMaBoSS's class, or of a user's subclass of it, the methods of ours."""
+    if not isinstance(result, ours):
+        theirs = type(result)
+        is_plain = issubclass(ours, theirs)
+        result.__class__ = ours if is_plain else type(theirs.__name__, (theirs, ours), {})
 
 
 class Result(MaBoSSResult):  # type: ignore[misc]
-    """A `maboss.Result` of a run that is `done`. Without a `workdir`, files wait until needed."""
+    """A `maboss.Result` of a run of ours. Without a `workdir`, files wait until needed."""
 
     state_probtraj: Any
     nd_probtraj: Any
 
-    def __init__(self, simul: Any, done: Run, workdir: PathLike | None, prefix: str) -> None:
+    def _hold(self, simul: Any, done: Run, workdir: PathLike | None, prefix: str) -> None:
         known = set(done.result.outputs)
         outputs = [name for name in simul.network.keys() if name in known]  # noqa: SIM118
         BaseResult.__init__(self, workdir, simul, output_nodes=outputs)
@@ -65,7 +76,6 @@ class Result(MaBoSSResult):  # type: ignore[misc]
             del self._path
 
     def get_states_probtraj(self, prob_cutoff: float | None = None) -> Any:
-        """A row for each window, and a column for each state that ever exceeds `prob_cutoff`."""
         if self.state_probtraj is None:
             if prob_cutoff is not None:
                 return self._states(prob_cutoff)[0]
@@ -73,11 +83,9 @@ class Result(MaBoSSResult):  # type: ignore[misc]
         return super().get_states_probtraj(prob_cutoff)
 
     def get_states_probtraj_errors(self) -> Any:
-        """The standard error of each state's probability, with a row for each window."""
         return self._kept("state_probtraj_errors", lambda: self._states()[1])
 
     def get_states_probtraj_full(self, prob_cutoff: float | None = None) -> Any:
-        """TH, ErrorTH and H by window, and then `Prob[...]` and `ErrProb[...]` for each state."""
 
         def table() -> pd.DataFrame:
             mean, error = self._states(prob_cutoff)
@@ -89,7 +97,6 @@ class Result(MaBoSSResult):  # type: ignore[misc]
         return table() if prob_cutoff is not None else self._kept("state_probtraj_full", table)
 
     def get_nodes_probtraj(self, nodes: Any = None, prob_cutoff: float | None = None) -> Any:
-        """The probability that each output is on, with a row for each window."""
         if self.nd_probtraj is None:
             self.nd_probtraj = self._over_time(
                 self._record.node_series().mean, self._record.outputs
@@ -99,7 +106,6 @@ class Result(MaBoSSResult):  # type: ignore[misc]
         return super().get_nodes_probtraj(nodes, prob_cutoff)
 
     def get_nodes_probtraj_error(self) -> Any:
-        """For each window and output, the summed errors of the states in which it is on."""
         record = self._record
         return self._kept(
             "nd_probtraj_error",
@@ -130,15 +136,12 @@ class Result(MaBoSSResult):  # type: ignore[misc]
         return self._kept("last_nodes_probtraj", table)
 
     def get_entropy_trajectory(self) -> Any:
-        """The columns TH and H, with a row for each window."""
         return self._kept("entropy_probtraj", lambda: self._entropies("TH", "H"))
 
     def get_entropy_trajectory_error(self) -> Any:
-        """The columns ErrorTH and H, with a row for each window. H is the entropy, not an error."""
         return self._kept("entropy_probtraj_error", lambda: self._entropies("ErrorTH", "H"))
 
     def get_fptable(self) -> Any:
-        """A row for each fixed point, numbered from 1, or None if none was reached."""
 
         def table() -> pd.DataFrame | None:
             found = tables.fixed_points(self._record, self._record.nodes, first_number=1)
@@ -150,13 +153,11 @@ class Result(MaBoSSResult):  # type: ignore[misc]
         return self._kept("fptable", table)
 
     def get_observed_graph(self, prob_cutoff: float | None = None) -> Any:
-        """Each transition's share of those that leave its row's state; 0 if below `prob_cutoff`."""
         counts = tables.observed_graph(self._record)
         shares = counts.div(counts.sum(axis=1).clip(lower=1), axis=0)
         return shares.mask(shares < (prob_cutoff or 0), 0.0)
 
     def get_observed_durations(self, prob_cutoff: float | None = None) -> Any:
-        """Each transition's duration, from row to column; 0 if below `prob_cutoff`."""
         durations = tables.observed_graph(self._record, durations=True)
         return durations.mask(durations < (prob_cutoff or 0), 0.0)
 

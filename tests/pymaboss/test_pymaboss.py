@@ -285,12 +285,37 @@ def test_a_rate_that_grows_enormous_between_runs_competes_with_a_mutant(simulati
 def test_disable_and_the_end_of_a_block_restore_pymaboss():
     with enable():
         pass
-    assert maboss.simulation.Result is not maboss.Result
+    assert hasattr(maboss.Result.__init__, "__wrapped__")
     disable()
-    assert maboss.simulation.Result is maboss.Result
+    assert not hasattr(maboss.Result.__init__, "__wrapped__")
     with enable():
-        assert maboss.simulation.Result is not maboss.Result
-    assert maboss.simulation.Result is maboss.Result
+        assert hasattr(maboss.Result.__init__, "__wrapped__")
+    assert not hasattr(maboss.Result.__init__, "__wrapped__")
+
+
+def test_a_result_may_be_made_by_its_class_or_a_subclass(simulation):
+    class Mine(maboss.Result):
+        def last(self):
+            return self.get_last_nodes_probtraj()
+
+    made = [simulation.run(), maboss.Result(simulation), Mine(simulation)]
+    assert all(isinstance(each, maboss.simulation.Result) for each in made)
+    assert made[1].get_nodes_probtraj().equals(made[0].get_nodes_probtraj())
+    assert made[2].last().equals(made[0].get_last_nodes_probtraj())
+    assert isinstance(simulation.run(cmaboss=True), maboss.simulation.CMaBoSSResult)
+
+
+def test_a_later_version_may_add_an_optional_argument(simulation, monkeypatch):
+    def later(self, simul, command=None, workdir=None, overwrite=False, prefix="res", new=None):
+        raise AssertionError("MaBoSS was called")
+
+    disable()
+    with monkeypatch.context() as patch:
+        patch.setattr(maboss.Result, "__init__", later)
+        with enable():
+            assert not maboss.Result(simulation, new=None).get_nodes_probtraj().empty
+            with pytest.raises(mabossgen.MabossgenError, match="its argument new"):
+                maboss.Result(simulation, new=1)
 
 
 def test_a_version_with_other_hooks_is_refused_and_left_unchanged(monkeypatch):

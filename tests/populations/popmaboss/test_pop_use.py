@@ -240,6 +240,23 @@ def test_pymaboss_gives_our_numbers(simulation, result):
     assert_frame_equal(load(simulation).run().size(), result.size())
 
 
+def test_pymaboss_leaves_out_a_negative_custom_output(simulation, model):
+    formula = "#cell(Mature) > 1 ? #cell(Mature) : -1"
+    whole = model.with_config(f"custom_pop_output = {formula};").run().custom().iloc[-1]
+    kept = whole[(whole > 0) & (whole.index >= 0)]
+    assert 0.05 < kept.sum() < 0.95
+    simulation.set_custom_pop_output(formula)
+    for theirs in (simulation.run(workdir="kept"), simulation.run(workdir="kept")):
+        assert_allclose(theirs.get_last_custom_states_probtraj(), kept / kept.sum())
+    assert -1 not in simulation.run().get_custom_states_probtraj()
+
+
+def test_pymaboss_shows_the_network_as_cmaboss_does(simulation):
+    assert str(simulation.network) == simulation.str_bnd()
+    assert simulation.network.keys()[0] == simulation.network.values()[0].getLabel() == "Stem"
+    assert simulation.param.items()[0][0] == simulation.param.keys()[0]
+
+
 def test_pymaboss_changes_a_copy(simulation, model):
     changed = simulation.copy()
     changed.param["$room"] = 1 / 3
