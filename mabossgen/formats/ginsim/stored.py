@@ -41,7 +41,8 @@ def _elements(text: str, source: str, tags: Collection[str]) -> list[Element]:
 
 def _own_name(element: Element, taken: Collection[str]) -> str:
     """GINsim lets names be blank or repeat. Such a one gets its number in the list."""
-    name = " ".join(element.attributes.get("name", "").split())
+    # With an equals sign, a name would read as a node and its state.
+    name = " ".join(element.attributes.get("name", "").replace("=", ":").split())
     while not name or name in taken:
         name = f"{name or element.tag}_{len(taken) + 1}"
     return name

@@ -1,1 +1,1 @@
-"""SBML-qual. Importing its modules needs libSBML."""
+"""SBML-qual. Reading it needs libSBML."""
