@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 from mabossgen.api.arguments import as_items, as_number, as_state
 from mabossgen.errors import ModelError, suggestion
-from mabossgen.model.drugs import MODES, Drug, Targets, targets_label
+from mabossgen.model.drugs import MODES, Drug, LabelledTargets, Targets, targets_label
+from mabossgen.model.levels import level_label, level_states
 from mabossgen.model.network import Network
 
 # A plus that no name follows is the end of one, as in CD4+.
@@ -37,20 +38,30 @@ def drug_targets(network: Network, drug: object) -> Targets:
     """From "AKT", "p53:ON", "AKT+ERK", or several such names."""
     names = drug if isinstance(drug, Iterable) and not isinstance(drug, str) else [drug]
     targets: dict[str, bool] = {}
+    labels = []
     for name in map(str, names):
         # A node's own spelling, such as CD4+, may hold these signs.
         start, _, rest = name.rpartition(":")
-        is_one = name in network.indices or (start in network.indices and "+" not in rest)
+        is_one = network.has(name) or (network.has(start) and "+" not in rest)
         for part in [name] if is_one else map(str.strip, re.split(_BETWEEN_TARGETS, name)):
-            is_bare = part in network.indices or ":" not in part
+            is_bare = network.has(part) or ":" not in part
             spelling, state = (part, "OFF") if is_bare else part.rsplit(":", 1)
-            node = network.name_of(spelling)
-            if node in targets:
-                raise ModelError(f"one drug names its target {node} twice")
-            targets[node] = as_state(state, f"the state that a drug gives {node}")
+            nodes, what = network.nodes_of(spelling), f"the state that a drug gives {spelling}"
+            if twice := [node for node in nodes if node in targets]:
+                raise ModelError(f"one drug names its target {twice[0]} twice")
+            if nodes[1:]:
+                targets |= (held := level_states(nodes, state, what))
+                labels.append(level_label(held, ":").removesuffix(":OFF"))
+            else:
+                targets[nodes[0]] = as_state(state, what)
+                labels.append(targets_label(((nodes[0], targets[nodes[0]]),)))
     if not targets:
         raise ModelError("a drug has no target; name a node")
-    return tuple(targets.items())
+    if len(labels) == len(targets):
+        return tuple(targets.items())
+    labelled = LabelledTargets(targets.items())
+    labelled.label = "+".join(labels)
+    return labelled
 
 
 def as_dose(value: object, what: str) -> float:

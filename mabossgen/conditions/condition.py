@@ -118,5 +118,5 @@ class Condition:
 
 def _drug_text(drug: Drug) -> str:
     """`AKT=1` might as well hold the node on, and so that inhibitor is written `AKT:OFF`."""
-    node = drug.targets[0][0]
-    return f"{node}:OFF" if drug.label == f"{node}=1" else drug.label
+    name = targets_label(drug.targets)
+    return f"{name}:OFF" if name.isidentifier() and drug.label == f"{name}=1" else drug.label

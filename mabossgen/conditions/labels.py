@@ -11,6 +11,7 @@ from mabossgen.api.model import Model
 from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError, suggestion
 from mabossgen.model.drugs import Drug
+from mabossgen.model.levels import level_states
 
 # What the labels are known to be of. Only that tells whether `AKT=1` holds AKT on or inhibits it.
 LabelKind: TypeAlias = Literal["mutant", "treatment", "condition"]
@@ -41,16 +42,18 @@ def parse_label(
     model: Model, label: str, kind: LabelKind = "condition", regimen: Regimen | None = None
 ) -> Condition:
     """The condition of a label such as `AKT=OFF;ERK=0.5@1:3;$k*2;p53.istate=0.3;C: A | B`."""
-    parts = []
+    parts, stored = [], model.network.stored
     for part in filter(None, map(str.strip, label.split(";"))):
-        parts += [part] if _RULE.fullmatch(part) else re.split(r", *(?=[^\d ])", part)
+        is_whole = part in stored.mutants or _RULE.fullmatch(part)
+        parts += [part] if is_whole else re.split(r", *(?=[^\d ])", part)
     whole, drugs = Condition(label), []
     factors: dict[str, tuple[float, float]] = {}
     for part in parts:
         if match := _RATE.fullmatch(part):
-            node, factor = model.network.name_of(match[1]), _number(match[3])
-            up, down = factors.get(node, (1, 1))
-            factors[node] = (up * factor, down) if match[2] == "up" else (up, down * factor)
+            factor = _number(match[3])
+            for node in model.network.nodes_of(match[1]):
+                up, down = factors.get(node, (1, 1))
+                factors[node] = (up * factor, down) if match[2] == "up" else (up, down * factor)
         elif (found := _parse_part(model, part, kind, regimen or Regimen())).drugs:
             drugs += found.drugs
         else:
@@ -76,7 +79,9 @@ def variable_name(model: Model, name: object) -> str:
 
 def _parse_part(model: Model, part: str, kind: LabelKind, regimen: Regimen) -> Condition:
     network = model.network
-    if _NO_CHANGE.fullmatch(part) and (part == "WT" or part not in network.indices):
+    if part in network.stored.mutants and not (kind == "treatment" and network.has(part)):
+        return Condition(part, mutations=network.stored.mutant(part))
+    if _NO_CHANGE.fullmatch(part) and (part == "WT" or not network.has(part)):
         return Condition(part)
     if match := _VARIABLE.fullmatch(part):
         name, value = variable_name(model, match[1]), _number(match[3])
@@ -86,6 +91,8 @@ def _parse_part(model: Model, part: str, kind: LabelKind, regimen: Regimen) -> C
             value = _scaled(model.settings.variables[name], match[2], value)
         return Condition(part, {name: value})
     if match := _INITIAL.fullmatch(part):
+        if nodes := network.levels.get(match[1]):
+            return Condition(part, initial=level_states(nodes, match[2], f"{match[1]}.istate"))
         if not 0 <= (on := _number(match[2])) <= 1:
             raise ModelError(f"a probability is from 0 to 1, not {match[2]}")
         return Condition(part, initial={network.name_of(match[1]): on})
@@ -93,16 +100,18 @@ def _parse_part(model: Model, part: str, kind: LabelKind, regimen: Regimen) -> C
         return Condition(part, rules={network.name_of(match[1]): match[2]})
 
     name, equals, value_text = map(str.strip, part.partition("="))
-    if equals and (value_text.upper() in _STATE_WORDS or (kind == "mutant" and ":" not in name)):
+    is_level = name in network.levels and re.fullmatch("[2-9]|[1-9][0-9]+", value_text)
+    is_held = value_text.upper() in _STATE_WORDS or is_level
+    if equals and (is_held or (kind == "mutant" and ":" not in name)):
         return Condition(part, mutations=mutation_states(network, {name: value_text}))
-    is_node = name in network.indices
-    if kind != "treatment" and is_node and re.fullmatch(r"([01]([.,]0*)?)?", value_text):
+    if kind != "treatment" and network.has(name) and re.fullmatch(r"([01]([.,]0*)?)?", value_text):
         raise ModelError(
             f"{part} may mean a mutant or a drug; write {name}=ON or {name}=OFF, or for a drug "
             "put it in a column treatment"
         )
     if not (equals or kind == "treatment" or ":" in name):
-        raise ModelError(f"a {kind} is WT, or as in AKT=OFF;ERK=ON, not {part!r}")
+        hint = suggestion(part, network.stored.mutants)
+        raise ModelError(f"a {kind} is WT, or as in AKT=OFF;ERK=ON, not {part!r}{hint}")
     if not (match := _DOSE.fullmatch(value_text)):
         raise ModelError(f"a drug is written as in AKT=0.5 or AKT=0.5@2:5, not {part!r}")
     dose, start, end, mode = match.groups()

@@ -54,7 +54,9 @@ def from_midas(table: Table, network: Network, decimal: str | None) -> Table:
 
     header = ["" if at in emptied else named["DV"].get(at, old) for at, old in enumerate(titles)]
     header[time_at] = "time"
-    rows = [new for row, label in zip(table.rows, labels, strict=True) for new in rows_of(row, label)]
+    rows = [
+        new for row, label in zip(table.rows, labels, strict=True) for new in rows_of(row, label)
+    ]
     return table._replace(header=Row(table.header.line, [*header, "condition"]), rows=rows)
 
 

@@ -1,7 +1,7 @@
 """The one reader of a table whose rows are conditions, for sweeps, fits and scores alike."""
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any, TypeVar, cast
@@ -11,6 +11,7 @@ from mabossgen.api.model import Model
 from mabossgen.conditions.condition import WILD_TYPE, Condition
 from mabossgen.conditions.ids import is_row_numbers, without_row_numbers
 from mabossgen.conditions.labels import LabelKind, Regimen, parse_label
+from mabossgen.conditions.midas import from_midas, is_midas_title
 from mabossgen.conditions.titles import Column, ConditionTitles
 from mabossgen.conditions.unread import BINARY, EXPECTED, STATE_WORDS, check_unread
 from mabossgen.errors import ModelError
@@ -22,6 +23,8 @@ from mabossgen.formats.tables import (
     read_table,
 )
 from mabossgen.lazy import pd
+from mabossgen.model.levels import level_states
+from mabossgen.model.network import Network
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 
@@ -52,12 +55,21 @@ class ConditionTable:
             kinds.add("labels")  # In a DataFrame they may be ids, which then replace its index.
         elif isinstance(source, pd.DataFrame) and source.index.nlevels > 1:
             source = source.reset_index(allow_duplicates=True)
-        self.table = table = read_table(
-            source, lambda title: any(each.kind in kinds for each in self.titles.meanings(title))
-        )
+
+        def is_column(title: str) -> bool:
+            is_midas = self.has_data and is_midas_title(title)
+            return is_midas or any(each.kind in kinds for each in self.titles.meanings(title))
+
+        table = read_table(source, is_column)
+        self._is_midas = self.has_data and any(map(is_midas_title, table.header.cells))
+        self.table = table = from_midas(table, model.network, decimal) if self._is_midas else table
         columns = self.titles.columns(table)
         self.own = {each.kind: at for at, each in columns.items() if each.kind in (observed or ())}
-        self.errors = {each: at for at, each in columns.items() if each.kind in ("error", "sd")}
+        self.errors = {
+            Column(kind, self._first_level(name)): at
+            for at, (kind, name) in columns.items()
+            if kind in ("error", "sd")
+        }
         self.measured = self._measured(columns)
         self._settings = {
             at: each
@@ -125,6 +137,10 @@ class ConditionTable:
     def _doses(self) -> list[int]:
         return [at for at, each in self._settings.items() if each.kind == "dose"]
 
+    def _first_level(self, name: str) -> str:
+        """A species is on in the cells where it has any level above 0."""
+        return self.model.network.levels.get(name, (name,))[0]
+
     def _measured(self, columns: dict[int, Column]) -> dict[str, int]:
         """Without data, those are the results of a study, which have their errors beside them."""
         with_errors, measured = {each.name for each in self.errors}, {}
@@ -132,7 +148,8 @@ class ConditionTable:
             words = {cell.upper() for cell in self.cells(at)} & {*STATE_WORDS, WILD_TYPE}
             is_share = kind == "node" and not words and (self.has_data or name in with_errors)
             if is_share or kind == "readout":
-                measured[name] = at
+                if measured.setdefault(self._first_level(name), at) != at:
+                    raise self.column_error(f"two columns measure {self._first_level(name)}", at)
         for column, at in self.errors.items():
             if column.name not in measured:
                 title = self.table.header.cells[at]
@@ -140,7 +157,11 @@ class ConditionTable:
                 raise self.column_error(message, at)
         for name, at in measured.items() if self.has_data and len(measured) > 1 else ():
             is_binary = (cells := self.cells(at)) and all(map(BINARY.fullmatch, cells))
-            if is_binary and name not in with_errors and columns[at].kind == "node":
+            if (
+                is_binary
+                and not (name in with_errors or self._is_midas)
+                and columns[at].kind == "node"
+            ):
                 warn(
                     f"{self.table.source}: the column {self.table.header.cells[at]} has only 0 and "
                     "1, which are read as measured shares; to hold the node, write OFF and ON"
@@ -206,7 +227,9 @@ class ConditionTable:
         fields: dict[str, dict[str, Any]] = {"variable": {}, "initial": {}, "node": {}, "dose": {}}
         for at, (kind, name) in self._settings.items():
             if not is_blank(self.table.rows[row].cells[at]):
-                fields[kind][name] = self.read(row, at, partial(self._setting, kind, name, regimen))
+                values = self.read(row, at, partial(self._setting, kind, name, regimen)) or {}
+                if any(fields[kind].setdefault(key, new) != new for key, new in values.items()):
+                    raise self.error("another column gives this node another level", row, at)
         *plain, doses = fields.values()
         drugs = tuple(drug for each in doses.values() for drug in each)
         condition = Condition("", plain[0], plain[1], plain[2], drugs)
@@ -223,12 +246,14 @@ class ConditionTable:
     ) -> Condition:
         return own.joined(self._parse(text, kind, regimen))
 
-    def _setting(self, kind: str, name: str, regimen: Regimen, text: str) -> object:
+    def _setting(self, kind: str, name: str, regimen: Regimen, text: str) -> Mapping[str, object]:
         if kind == "dose":
             dose = read_share(text, self.numbers, "a dose")
-            return regimen._replace(dose=dose).drugs(self.model, name)
-        reader = {"variable": _read_value, "initial": read_share, "node": read_mutation}[kind]
-        return reader(text, self.numbers)
+            return {name: regimen._replace(dose=dose).drugs(self.model, name)}
+        if kind == "variable":
+            return {name: _read_value(text, self.numbers)}
+        read = read_share if kind == "initial" else read_mutation
+        return read_states(self.model.network, name, text, self.numbers, read)
 
     def _check_blanks(self) -> None:
         """An empty cell under a filled one may mean "the same again" as well as "nothing"."""
@@ -249,6 +274,17 @@ class ConditionTable:
                     message = f"this blank changes nothing; if it means {above} again, write that"
                     warn(str(self.error(message, row, at)))
                     break
+
+
+def read_states(
+    network: Network, name: str, text: str, numbers: Numbers, read: Callable[[str, Numbers], Any]
+) -> Mapping[str, Any]:
+    """What `read` makes of a cell for the node `name`. For a species the cell holds a level."""
+    if name not in network.levels or text.upper() == WILD_TYPE:
+        return dict.fromkeys(network.levels.get(name, (name,)), read(text, numbers))
+    return level_states(
+        network.levels[name], numbers.read(text) if text[0].isdigit() else text, name
+    )
 
 
 def read_share(text: str, numbers: Numbers, what: str = "a probability") -> float:

@@ -88,6 +88,7 @@ class ConditionTitles(Titles[Column]):
     def __init__(self, model: Model) -> None:
         self._network = network = model.network
         nodes = {spelling: network.names[at] for spelling, at in network.indices.items()}
+        nodes |= {species: species for species in network.levels}
         super().__init__(
             {
                 **{name: Column("readout", name) for name in getattr(model, "measured", ())},

@@ -105,7 +105,7 @@ def _refuse_lost_data(given: "ConditionTable", at: int) -> None:
 def _nodes_in(given: "ConditionTable", text: str) -> set[str]:
     network = given.model.network
     words = {text, *re.findall(r"\w+", text), *re.findall(r"[^\W_]+", text)}
-    return {network.name_of(word) for word in words if word in network.indices}
+    return {node for word in words if network.has(word) for node in network.nodes_of(word)}
 
 
 def _warn_of_telling_names(given: "ConditionTable", at: int) -> None:

@@ -8,7 +8,7 @@ from typing import Literal
 from mabossgen.errors import Location, ModelError, suggestion
 from mabossgen.formats.parsing import TRUTH_WORDS, ExpressionBuilder, parse
 from mabossgen.formats.precedence import finished
-from mabossgen.model.expressions import Alias, Expression, NodeRef, Variable, substitute
+from mabossgen.model.expressions import Alias, Arithmetic, Expression, NodeRef, Variable, substitute
 from mabossgen.model.network import Network, check_nesting
 from mabossgen.model.settings import Formula, Settings
 
@@ -59,6 +59,8 @@ def _resolved(text: str, source: str, network: Network, settings: Settings) -> E
             )
         elif name in network.indices:
             return reference
+        elif nodes := network.levels.get(name):
+            return Arithmetic(("+",) * len(nodes[1:]), tuple(map(NodeRef, nodes)))
         elif found := readouts.get(name) or TRUTH_WORDS.get(name.lower()):
             return found
         else:

@@ -69,8 +69,16 @@ class Drug:
         return " ".join(["drugs", *filter(None, words)]) if any(words) else ""
 
 
+class LabelledTargets(tuple[tuple[str, bool], ...]):
+    """Targets among which are a species' levels. Their `label` names it, as the user did."""
+
+    label: str
+
+
 def targets_label(targets: Targets) -> str:
     """`AKT`, `AKT+ERK`, or for an activator `p53:ON`."""
+    if isinstance(targets, LabelledTargets):
+        return targets.label
     return "+".join(f"{node}:ON" if on else node for node, on in targets)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, takewhile
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from mabossgen.errors import Location, ModelError, listed, suggestion
 from mabossgen.model.expressions import (
@@ -23,6 +23,7 @@ from mabossgen.model.statements import Statement
 
 RULE_ATTRIBUTES = ("logic", "rate_up", "rate_down")
 
+_Value = TypeVar("_Value")
 _DEFAULT_UP = Conditional(((Alias("logic"), ONE),), ZERO)
 _DEFAULT_DOWN = Conditional(((Alias("logic"), ZERO),), ONE)
 
@@ -109,6 +110,25 @@ class Stored(NamedTuple):
     mutants: Mapping[str, Mapping[str, bool] | str] = FrozenDict()
     states: Mapping[str, tuple[Statement, ...]] = FrozenDict()
 
+    def mutant(self, name: str) -> Mapping[str, bool]:
+        """The nodes that the mutant of this `name` holds."""
+        if isinstance(held := _stored(self.mutants, name, "mutant", "p53=OFF"), str):
+            raise ModelError(f"the stored mutant {name} {held}")
+        return held
+
+    def state(self, name: str) -> tuple[Statement, ...]:
+        """The statements that set the initial state of this `name`."""
+        return _stored(self.states, name, "initial state", "p53=1")
+
+
+def _stored(known: Mapping[str, _Value], name: str, kind: str, example: str) -> _Value:
+    if name not in known:
+        node, value = example.split("=")
+        usual = f"; give a node and its state, as in {example} or {{'{node}': '{value}'}}"
+        hint = suggestion(name, known) or (f"; it has {listed([*known])}" if known else usual)
+        raise ModelError(f"the model's file stores no {kind} called {name!r}{hint}")
+    return known[name]
+
 
 @dataclass(frozen=True)
 class Network:
@@ -133,6 +153,18 @@ class Network:
         return FrozenDict(spelled | {name: at for at, name in enumerate(self.names)})
 
     @cached_property
+    def levels(self) -> Mapping[str, tuple[str, ...]]:
+        """The nodes `X_b1`, `X_b2` and so on of each species X, by its name and by its spelling."""
+        found = {}
+        for species in (name[:-3] for name in self.indices if name.endswith("_b1")):
+            names = takewhile(
+                self.indices.__contains__, (f"{species}_b{at}" for at in range(1, MAX_NODES))
+            )
+            if len(nodes := tuple(map(self.name_of, names))) > 1 and species not in self.indices:
+                found[species] = nodes
+        return FrozenDict(found)
+
+    @cached_property
     def variables(self) -> Mapping[str, Location | None]:
         """The variables that some rate depends on, in order of first use, with that place."""
         return self._variables_in(rule for node in self.nodes for rule in node.rules.values())
@@ -142,24 +174,27 @@ class Network:
         """The variables of every attribute, used or not. MaBoSS wants a value for each."""
         return self._variables_in(rule for node in self.nodes for rule in node.attributes.values())
 
+    def has(self, name: str) -> bool:
+        """Whether `name` is that of a node, or of a species with levels, in any spelling."""
+        return name in self.indices or name in self.levels
+
     def index(self, name: str, location: Location | None = None) -> int:
         """The position of a node, or an error that offers its levels or the nearest name."""
         if name not in self.indices:
-            if levels := self._levels_of(name):
+            if levels := self.levels.get(name):
                 hint = f"it is a species with levels, so name one of its nodes: {listed(levels)}"
                 raise ModelError(f"unknown node {name}; {hint}", location)
-            raise ModelError(f"unknown node {name}{suggestion(str(name), self.indices)}", location)
+            hint = suggestion(str(name), [*self.indices, *self.levels])
+            raise ModelError(f"unknown node {name}{hint}", location)
         return self.indices[name]
 
     def name_of(self, spelling: str, location: Location | None = None) -> str:
         """The name of the node that a user typed as `spelling`, at `location`."""
         return self.names[self.index(spelling, location)]
 
-    def _levels_of(self, species: str) -> list[str]:
-        """The nodes `X_b1`, `X_b2` and so on. A species of one level keeps its own name."""
-        names = (f"{species}_b{level}" for level in range(1, len(self.nodes) + 1))
-        levels = list(takewhile(self.indices.__contains__, names))
-        return levels if len(levels) > 1 else []
+    def nodes_of(self, spelling: str, location: Location | None = None) -> tuple[str, ...]:
+        """The node that a user typed as `spelling` at `location`, or those of its levels."""
+        return self.levels.get(spelling) or (self.name_of(spelling, location),)
 
     def _variables_in(self, rules: Iterable[Expression]) -> Mapping[str, Location | None]:
         return variables_in(chain(rules, self.events.expressions() if self.events else ()))

@@ -3,20 +3,23 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 from mabossgen.api.model import Model
 from mabossgen.conditions.condition import Condition
 from mabossgen.conditions.ids import can_be_ids, is_row_numbers, row_ids, without_row_numbers
-from mabossgen.conditions.table import read_mutation, read_share
+from mabossgen.conditions.table import read_mutation, read_share, read_states
 from mabossgen.conditions.titles import Titles
 from mabossgen.errors import ModelError, listed
 from mabossgen.formats.tables import Numbers, Table, is_blank, is_id_title, is_number, read_table
 from mabossgen.lazy import pd
+from mabossgen.model.network import Network
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 
-_Value = TypeVar("_Value")
+# From a column's node and a cell to the values of nodes, of which a species has several.
+_Reader: TypeAlias = Callable[[str, str, Numbers], Mapping[str, object]]
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,9 @@ def read_patients(
     `sources` has the keys "mutants", "initial" and "rates", each with no, one or several tables.
     Where tables of one kind disagree, the earlier wins.
     """
-    titles = Titles({title: model.nodes[at] for title, at in model.network.indices.items()})
+    network = model.network
+    names = {title: model.nodes[at] for title, at in network.indices.items()}
+    titles = Titles(names | {species: species for species in network.levels})
     sheets = {
         kind: [_read_patient_table(each, kind, titles) for each in _listed(given)]
         for kind, given in sources.items()
@@ -63,12 +68,14 @@ def read_patients(
     if not every:
         raise ModelError("a cohort needs a table of patients: give mutants, initial or rates")
     patients = {label: Patient(label, factor) for sheet in every for label in sheet.ids}
-    for sheet in sheets["mutants"]:
-        _enter(sheet, [patients[each].mutations for each in sheet.ids], read_mutation, decimal)
-    for sheet in sheets["initial"]:
-        _enter(sheet, [patients[each].initial for each in sheet.ids], read_share, decimal)
-    for sheet in sheets["rates"]:
-        _enter(sheet, [patients[each].levels for each in sheet.ids], _read_level, decimal)
+    readers: dict[str, tuple[str, _Reader]] = {
+        "mutants": ("mutations", partial(read_states, network, read=read_mutation)),
+        "initial": ("initial", partial(read_states, network, read=read_share)),
+        "rates": ("levels", partial(_read_levels, network)),
+    }
+    for kind, (part, read) in readers.items():
+        for sheet in sheets[kind]:
+            _enter(sheet, [getattr(patients[each], part) for each in sheet.ids], read, decimal)
     _check_matching(every, patients)
     if others := [*dict.fromkeys(title for sheet in every for title in sheet.others)]:
         warn(f"these columns are not nodes of the model, and are passed over: {listed(others, 20)}")
@@ -131,24 +138,22 @@ def _id_column(table: Table, candidates: list[int], first: int) -> int | None:
 
 
 def _enter(
-    sheet: _PatientTable,
-    entries: list[dict[str, _Value]],
-    read: Callable[[str, Numbers], _Value],
-    decimal: str | None,
+    sheet: _PatientTable, entries: list[dict[str, object]], read: _Reader, decimal: str | None
 ) -> None:
     table, numbers = sheet.table, sheet.table.numbers(sheet.nodes, decimal)
     for row, label, values in zip(table.rows, sheet.ids, entries, strict=True):
         for at, node in sheet.nodes.items():
             if not is_blank(text := row.cells[at]):
                 try:
-                    values.setdefault(node, read(text, numbers))
+                    for name, value in read(node, text, numbers).items():
+                        values.setdefault(name, value)
                 except ModelError as error:
                     place = f"of patient {label}" if table.is_file else f"in {table.source}"
                     raise table.cell_error(f"{error} ({place})", row, label, at) from None
 
 
-def _read_level(text: str, numbers: Numbers) -> float:
-    return read_share(text, numbers, "a normalised level")
+def _read_levels(network: Network, node: str, text: str, numbers: Numbers) -> dict[str, float]:
+    return dict.fromkeys(network.nodes_of(node), read_share(text, numbers, "a normalised level"))
 
 
 def _check_matching(sheets: list[_PatientTable], patients: Iterable[str]) -> None:

@@ -4,11 +4,14 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import combinations, product
 from typing import Any
 
-from mabossgen.api.arguments import as_state, is_by_name, node_names
+from mabossgen.api.arguments import as_state, is_by_name
 from mabossgen.api.model import Model
 from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError
 from mabossgen.lazy import pd
+from mabossgen.model.levels import level_label, level_states
+from mabossgen.model.network import Network
+from mabossgen.model.settings import mutation_labels
 from mabossgen.output import PathLike
 from mabossgen.parallel.executors import AnyExecutor
 from mabossgen.studies.execution import checked_model, run_study
@@ -103,15 +106,20 @@ def screen_study(model: Model, nodes: Any, order: int, levels: object = ("ON", "
     network = checked_model(model).network
     if order not in (1, 2):
         raise ModelError(f"the order of a screen is 1 or 2, not {order!r}")
-    usual = _states(levels, "each level")
+    levels = [*_listed(levels)]
     if is_by_name(nodes):
-        held: dict[str, list[bool]] = {}
-        for key, own in nodes.items():
-            for name in node_names(network, key):
-                states = _states(own, f"the level of {name}")
-                held[name] = sorted({*held.get(name, ()), *states}, reverse=True)
+        given = [(name, own) for key, own in nodes.items() for name in _listed(key)]
     else:
-        held = dict.fromkeys(network.names if nodes is None else node_names(network, nodes), usual)
+        given = [(name, levels) for name in (network.names if nodes is None else _listed(nodes))]
+    held: dict[tuple[str, ...], dict[str, dict[str, bool]]] = {}
+    for name, own in given:
+        held.setdefault(network.nodes_of(str(name)), {}).update(_mutants(network, str(name), own))
+    if len({node for each in held for node in each}) < sum(map(len, held)):
+        raise ModelError("a screen names either a species or the nodes of its levels, not both")
+    # ON comes before OFF, however they are given.
+    singles_of = [
+        sorted(each.items(), key=lambda single: -sum(single[1].values())) for each in held.values()
+    ]
     singles = sum(map(len, held.values()))
     pairs = (singles**2 - sum(len(states) ** 2 for states in held.values())) // 2
     if (count := 1 + singles + pairs * (order == 2)) > _MOST_MUTANTS:
@@ -119,17 +127,28 @@ def screen_study(model: Model, nodes: Any, order: int, levels: object = ("ON", "
             f"{count:,} mutants pass the limit of {_MOST_MUTANTS:,}; choose fewer with --nodes"
         )
     mutants = [
-        Condition(mutations=dict(zip(names, states, strict=True)))
+        Condition(
+            ";".join(label for label, _ in chosen),
+            mutations={node: on for _, states in chosen for node, on in states.items()},
+        )
         for size in range(int(order) + 1)
-        for names in combinations(held, size)
-        for states in product(*(held[name] for name in names))
+        for some in combinations(singles_of, size)
+        for chosen in product(*some)
     ]
     return _Screen("mutant", mutants, starts_with_wild_type=True)
 
 
-def _states(levels: Any, what: str) -> list[bool]:
-    """ON comes before OFF, however they are given."""
-    listed = levels if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
-    if not (states := {as_state(level, what) for level in listed}):
+def _listed(given: Any) -> Iterable[Any]:
+    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _mutants(network: Network, name: str, levels: Any) -> dict[str, dict[str, bool]]:
+    """The nodes that `name` holds at each of the `levels`, by the mutant's label."""
+    nodes, what = network.nodes_of(name), f"the level of {name}"
+    if not (levels := [*_listed(levels)]):
         raise ModelError(f"{what} must be ON or OFF, and none is given")
-    return sorted(states, reverse=True)
+    if nodes[1:]:
+        held = [level_states(nodes, level, what) for level in levels]
+        return {level_label(states): states for states in held}
+    held = [{nodes[0]: as_state(level, what)} for level in levels]
+    return {mutation_labels(states)[0]: states for states in held}
