@@ -146,22 +146,19 @@ class ConditionTable:
         with_errors, measured = {each.name for each in self.errors}, {}
         for at, (kind, name) in columns.items():
             words = {cell.upper() for cell in self.cells(at)} & {*STATE_WORDS, WILD_TYPE}
-            is_share = kind == "node" and not words and (self.has_data or name in with_errors)
-            if is_share or kind == "readout":
-                if measured.setdefault(self._first_level(name), at) != at:
-                    raise self.column_error(f"two columns measure {self._first_level(name)}", at)
+            node = self._first_level(name)
+            is_share = kind == "node" and not words and (self.has_data or node in with_errors)
+            if (is_share or kind == "readout") and measured.setdefault(node, at) != at:
+                raise self.column_error(f"two columns measure {node}", at)
         for column, at in self.errors.items():
             if column.name not in measured:
                 title = self.table.header.cells[at]
                 message = f"the column {title} needs a column {column.name} of shares"
                 raise self.column_error(message, at)
-        for name, at in measured.items() if self.has_data and len(measured) > 1 else ():
+        may_be_meant_to_hold = self.has_data and len(measured) > 1 and not self._is_midas
+        for name, at in measured.items() if may_be_meant_to_hold else ():
             is_binary = (cells := self.cells(at)) and all(map(BINARY.fullmatch, cells))
-            if (
-                is_binary
-                and not (name in with_errors or self._is_midas)
-                and columns[at].kind == "node"
-            ):
+            if is_binary and name not in with_errors and columns[at].kind == "node":
                 warn(
                     f"{self.table.source}: the column {self.table.header.cells[at]} has only 0 and "
                     "1, which are read as measured shares; to hold the node, write OFF and ON"
