@@ -42,11 +42,12 @@ def parse_label(
     model: Model, label: str, kind: LabelKind = "condition", regimen: Regimen | None = None
 ) -> Condition:
     """The condition of a label such as `AKT=OFF;ERK=0.5@1:3;$k*2;p53.istate=0.3;C: A | B`."""
-    parts, stored = [], model.network.stored
+    parts: list[str] = []
     for part in filter(None, map(str.strip, label.split(";"))):
-        is_whole = part in stored.mutants or _RULE.fullmatch(part)
+        is_whole = part in model.network.stored.mutants or _RULE.fullmatch(part)
         parts += [part] if is_whole else re.split(r", *(?=[^\d ])", part)
-    whole, drugs = Condition(label), []
+    whole = Condition(label)
+    drugs: list[Drug] = []
     factors: dict[str, tuple[float, float]] = {}
     for part in parts:
         if match := _RATE.fullmatch(part):

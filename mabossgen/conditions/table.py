@@ -143,7 +143,8 @@ class ConditionTable:
 
     def _measured(self, columns: dict[int, Column]) -> dict[str, int]:
         """Without data, those are the results of a study, which have their errors beside them."""
-        with_errors, measured = {each.name for each in self.errors}, {}
+        with_errors = {each.name for each in self.errors}
+        measured: dict[str, int] = {}
         for at, (kind, name) in columns.items():
             words = {cell.upper() for cell in self.cells(at)} & {*STATE_WORDS, WILD_TYPE}
             node = self._first_level(name)

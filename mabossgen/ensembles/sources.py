@@ -1,31 +1,37 @@
 """Finding an ensemble's files in a folder or a zip archive."""
 
-import lzma
-import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import NamedTuple
-from zipfile import BadZipFile, ZipFile, ZipInfo
+from zipfile import ZipFile
 
-from mabossgen.errors import ModelError
-from mabossgen.formats.files import decoded_text, read_text
-from mabossgen.formats.models import configuration_beside
-from mabossgen.model.limits import MAX_FILE_BYTES
+from mabossgen.errors import ModelError, listed
+from mabossgen.formats.archives import entry_bytes, is_hidden, unpacking
+from mabossgen.formats.detection import format_of
+from mabossgen.formats.files import read_bytes
+from mabossgen.formats.models import configuration_beside, unpacked
+from mabossgen.model.warnings import warn
 
 MEMBER_SUFFIXES = (".bnd", ".bnet")
+# Beside those, such a file is more likely the model that the members were derived from.
+_OTHER_SUFFIXES = (".sbml", ".zginml", ".ginml", ".aeon", ".booleannet", ".rules")
+# Only its content shows whether such a file is a model.
+_VAGUE_SUFFIXES = (".txt", ".xml")
 # Of the files that are read from one archive: a hundred times those of 10,000 usual members.
 MAX_UNPACKED_BYTES = 2**32
-
-_ARCHIVE_FAULTS = (BadZipFile, OSError, EOFError, ValueError, zlib.error, lzma.LZMAError)
 
 
 class TextFile(NamedTuple):
     """A file on disk or in an archive, which messages call `path`."""
 
     path: str
-    read: Callable[[], str]
+    data: Callable[[], bytes]
+
+    def read(self) -> str:
+        """Its text, which for GINsim's archive is that of the model in it."""
+        return unpacked(self.data(), self.path)[0]
 
 
 class MemberFile(NamedTuple):
@@ -43,7 +49,7 @@ def single_file(path: str) -> MemberFile:
 
 def file_on_disk(path: str) -> TextFile:
     """The file at `path`, which is not yet read."""
-    return TextFile(path, partial(read_text, path))
+    return TextFile(path, partial(read_bytes, Path(path)))
 
 
 @contextmanager
@@ -52,7 +58,7 @@ def member_files(path: str) -> Iterator[list[MemberFile]]:
     if Path(path).is_dir():
         yield _members_among(_folder_files(path), path)
     elif path.lower().endswith(".zip") and Path(path).exists():
-        with _reading(path):
+        with unpacking(path):
             archive = ZipFile(path)
         with archive:
             yield _members_among(_archive_files(archive, path), path)
@@ -61,10 +67,8 @@ def member_files(path: str) -> Iterator[list[MemberFile]]:
 
 
 def _is_wanted(name: str) -> bool:
-    """Systems and editors leave hidden copies, such as `._a.bnd` and `.ipynb_checkpoints/`."""
-    parts = PurePosixPath(name.replace("\\", "/")).parts
-    is_hidden = any(part.startswith(".") or part == "__MACOSX" for part in parts)
-    return not is_hidden and name.lower().endswith((*MEMBER_SUFFIXES, ".cfg"))
+    suffixes = (*MEMBER_SUFFIXES, *_OTHER_SUFFIXES, *_VAGUE_SUFFIXES, ".cfg")
+    return not is_hidden(name) and name.lower().endswith(suffixes)
 
 
 def _folder_files(folder: str) -> list[TextFile]:
@@ -81,37 +85,38 @@ def _archive_files(archive: ZipFile, path: str) -> list[TextFile]:
         raise ModelError(f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GiB")
     names = [f"{path}/{entry.filename}" for entry in entries]
     return [
-        TextFile(name, partial(_entry_text, archive, entry, name))
+        TextFile(name, partial(entry_bytes, archive, entry, name))
         for name, entry in zip(names, entries, strict=True)
     ]
 
 
-def _entry_text(archive: ZipFile, entry: ZipInfo, name: str) -> str:
-    if entry.file_size > MAX_FILE_BYTES:
-        raise ModelError(f"{name} is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
-    if entry.flag_bits & 1:
-        raise ModelError(f"{name} is protected by a password; unpack the archive first")
-    # A size is asked for, since an archive may understate what an entry unpacks to.
-    with _reading(name), archive.open(entry) as file:
-        return decoded_text(file.read(entry.file_size + 1), name)
+def _networks_among(files: Sequence[TextFile], place: str) -> list[TextFile]:
+    def ending(suffixes: tuple[str, ...]) -> list[TextFile]:
+        return [file for file in files if file.path.lower().endswith(suffixes)]
+
+    usual, others = ending(MEMBER_SUFFIXES), ending(_OTHER_SUFFIXES)
+    if usual and others:
+        names = listed([Path(file.path).name for file in others])
+        warn(f"{place}: only .bnd and .bnet files are members here; to add {names}, list the files")
+    if networks := usual or [*others, *filter(_is_model, ending(_VAGUE_SUFFIXES))]:
+        return sorted(networks, key=lambda file: file.path)
+    raise ModelError(
+        f"{place} holds no .bnd or .bnet file, and no model in another format, so the ensemble "
+        "would be empty"
+    )
 
 
-@contextmanager
-def _reading(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (*_ARCHIVE_FAULTS, NotImplementedError) as error:
-        raise ModelError(
-            f"cannot read {name}: {getattr(error, 'strerror', None) or error}"
-        ) from None
+def _is_model(file: TextFile) -> bool:
+    with suppress(ModelError):
+        if format_of(file.read(), file.path):
+            return True
+    warn(f"{file.path} is in no known format of model, and so is not a member")
+    return False
 
 
 def _members_among(files: Sequence[TextFile], place: str) -> list[MemberFile]:
     """A member's `.cfg` is the one of its own name, or else the only one that is no member's."""
-    networks = [file for file in files if file.path.lower().endswith(MEMBER_SUFFIXES)]
-    if not networks:
-        raise ModelError(f"{place} holds no .bnd or .bnet file, so the ensemble would be empty")
-    networks.sort(key=lambda file: file.path)
+    networks = _networks_among(files, place)
     cfgs = {file.path[:-4]: file for file in files if file.path.lower().endswith(".cfg")}
     own = [cfgs.get(file.path.rpartition(".")[0]) or cfgs.get(file.path) for file in networks]
     others = set(cfgs.values()).difference(own)

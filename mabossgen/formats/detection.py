@@ -18,7 +18,10 @@ _HEADER = (
     r"(?:(?:factor|function|rule|formulae?|expression|equation|regulator)s?|logic))\b"
 )
 _NODE_BLOCK = r"(?im)^[^#\n]{0,200}?\bnode\s++[^\s{=]++\s*+\{"
-_BND_WORDS = r"(?im)(?:^|[{;])\s*+(?:logic|rate_up|rate_down)\s*=|^\s*+(?:node|death|division)\b"
+_BND_WORDS = (
+    r"(?im)\b(?:logic|rate_up|rate_down)\s*+=[^=\n]*?[;}]"
+    r"|^[ \t]*+(?:node|death|division)\b[^=\n]{0,200}?\n?[ \t]*+[{}]"
+)
 _SETTING = (
     r"(?im)^[ \t]*+(?:\$\w++|[^\n=]{1,999}\.(?:istate|is_internal|refstate|schedule)|time_tick"
     r"|max_time|sample_count|discrete_time|thread_count|seed_pseudorandom|MaBoSS|steps)\s*+="
@@ -27,7 +30,7 @@ _LINES: dict[Format, str] = {
     "aeon": r"\$\s*+\w++\s*+:|\w++\s*+-[>|?]\??\s*+\w++[ \t]*+(?:#|$)",
     "equations": r"(?:[0-9]++[ \t]*+:)?(?:[^\n=,:{}<←]|[,:](?=\S))++(?::?=(?![=>])|<-|←)",
     "boolnet": r"[^\n,=]++,[^\n,=]*+(?:$|(?<=\w\()|[^\n=]*+$(?<=\)))",
-    "bnd": r"\w++[ \t]*+:",
+    "bnd": r"[^\W\d]\w*+[ \t]*+:(?!=)",
 }
 
 
@@ -52,7 +55,7 @@ def format_of(text: str, source: str) -> Format | None:
     named: Format | None = "boolnet" if is_bnet else None
     if name.endswith((".bnd", ".pbnd")):
         named = "bnd"
-    if re.search(_SETTING, body) or ("{" in body and re.search(_BND_WORDS, body)):
+    if re.search(_SETTING, body) or re.search(_BND_WORDS, body):
         return named or "bnd"
     counts = {
         kind: len(re.findall(rf"(?m)^[ \t]*+(?:{line})", body)) for kind, line in _LINES.items()
@@ -74,7 +77,9 @@ def unknown_format(source: str, detail: str = "") -> ModelError:
 
 def _xml_format(text: str, source: str) -> Format:
     """By the first element. Whatever hides it is left for the XML parser to refuse."""
-    root = re.match(r"(?s)(?:\s|<!--.*?-->|<\?[^>]*+>|<![^>\[]*+>)*+<(?:\w+:)?([\w.-]+)", text)
+    root = re.match(
+        r"(?s)(?:\s|<!--.*?(?:-->|\Z)|<\?[^>]*+>|<![^>\[]*+>)*+<(?:\w+:)?([\w.-]+)", text
+    )
     if not root:
         return "ginml"
     if root[1] in ("AnalysisInput", "Model") and "<Variables" in text:

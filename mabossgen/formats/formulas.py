@@ -60,7 +60,7 @@ def _resolved(text: str, source: str, network: Network, settings: Settings) -> E
         elif name in network.indices:
             return reference
         elif nodes := network.levels.get(name):
-            return Arithmetic(("+",) * len(nodes[1:]), tuple(map(NodeRef, nodes)))
+            return Arithmetic(tuple("+" for _ in nodes[1:]), tuple(map(NodeRef, nodes)))
         elif found := readouts.get(name) or TRUTH_WORDS.get(name.lower()):
             return found
         else:

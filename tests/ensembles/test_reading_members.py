@@ -9,6 +9,7 @@ from command_line import mabossgen as command
 import mabossgen
 from mabossgen import ModelError
 from mabossgen.ensembles import sources
+from mabossgen.formats import archives
 
 FILES = {
     "m10.bnet": "targets, factors\r\nA, 1\r\nB, A\r\n",
@@ -121,7 +122,7 @@ def test_a_bad_source_is_named(tmp_path):
 
 @pytest.mark.parametrize("limit", ["MAX_FILE_BYTES", "MAX_UNPACKED_BYTES"])
 def test_a_zip_is_held_to_the_limits(tmp_path, monkeypatch, limit):
-    monkeypatch.setattr(sources, limit, 30)
+    monkeypatch.setattr(sources if hasattr(sources, limit) else archives, limit, 30)
     with pytest.raises(ModelError, match=r"m\.zip.* than the limit"):
         mabossgen.load_ensemble(zipped(tmp_path / "m.zip", FILES))
 
