@@ -121,7 +121,7 @@ def initial_statements(
         column = initial["Proba"] if hasattr(initial, "columns") else initial
         if initial.index.name == "State":
             return [_joint_of_states(network, column, initial.attrs.get("nodes"), outputs)]
-        initial = column
+        initial = column.drop(initial.attrs.get("readouts", "").split(), errors="ignore")
     statements: list[Statement] = []
     for key, value in as_items(initial, "initial states", "{'A': 1, 'B': 0.3}"):
         nodes = tuple(node_names(network, key))

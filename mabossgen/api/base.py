@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, Type
 from mabossgen.api import arguments
 from mabossgen.api.doses import drugs_given
 from mabossgen.formats.cfg import parse_configuration
+from mabossgen.formats.formulas import Kind, with_formulas
 from mabossgen.lazy import pd
 from mabossgen.model.drugs import Drug, RateFactors
 from mabossgen.model.frozen import FrozenDict
 from mabossgen.model.network import Network
-from mabossgen.model.settings import Settings
+from mabossgen.model.settings import Formula, Settings
 from mabossgen.model.statements import Statement
 from mabossgen.model.values import option_values
 from mabossgen.simulation.options import RunKeywords, RunOptions, SettingKeywords
@@ -31,6 +32,7 @@ class Change(NamedTuple):
     mutations: Mapping[str, bool | None] = FrozenDict()
     drugs: tuple[Drug, ...] = ()
     rate_factors: tuple[RateFactors, ...] = ()
+    formulas: tuple[Formula, ...] | None = None  # all readouts and events, in place of its own
 
 
 class BaseModel(ABC, Generic[_Result_co]):
@@ -83,8 +85,8 @@ class BaseModel(ABC, Generic[_Result_co]):
 
     @property
     def measured(self) -> tuple[str, ...]:
-        """What a study reports of each row."""
-        return self.outputs
+        """What a study reports of each row: the outputs, and then the readouts."""
+        return self.settings.measured(self.network)
 
     def mutate(self, mutations: Mapping[str, str | int | None]) -> Self:
         """Hold nodes on or off from time 0, as a knock-in or a knock-out does.
@@ -179,6 +181,40 @@ class BaseModel(ABC, Generic[_Result_co]):
         ('Target',)
         """
         return self._extended(arguments.output_statements(self.network, outputs))
+
+    def with_readouts(self, readouts: Mapping[str, str]) -> Self:
+        """Report the means over cells of some expressions, wherever the outputs are reported.
+
+        Parameters
+        ----------
+        readouts
+            For each new name, a `.bnd` expression of any nodes, `$variables` and earlier readouts.
+            They join those that the model has, or replace one of the same name.
+
+        Examples
+        --------
+        >>> scored = model.with_readouts({"Score": "Signal - 3 * Target"})
+        >>> scored.run(exact=True).final_nodes().Proba.round(2).to_dict()
+        {'Signal': 1.0, 'Target': 0.67, 'Score': -1.0}
+        """
+        return self._with_formulas("readout", readouts)
+
+    def with_events(self, events: Mapping[str, str]) -> Self:
+        """Record when some conditions turn true in each cell. True at the start counts as time 0.
+
+        See `Result.events` for what a run then gives. A study gets NAME_share and NAME_median.
+
+        Parameters
+        ----------
+        events
+            For each new name, its condition, which is written as a readout is.
+
+        Examples
+        --------
+        >>> model.with_events({"on": "Signal & Target"}).run().event_orders().index[0]
+        'on'
+        """
+        return self._with_formulas("event", events)
 
     def with_settings(self, **settings: Unpack[SettingKeywords]) -> Self:
         """Change the settings of a run. None leaves a setting as it is.
@@ -279,6 +315,10 @@ class BaseModel(ABC, Generic[_Result_co]):
         from mabossgen.api.computation import run
 
         return run(self, RunOptions.of(options))
+
+    def _with_formulas(self, kind: Kind, texts: Mapping[str, str]) -> Self:
+        settings = with_formulas(self.network, self.settings, kind, texts)
+        return self._changed(Change(formulas=(*settings.readouts, *settings.events)))
 
     def _extended(self, statements: Iterable[Statement]) -> Self:
         return self._changed(Change(tuple(statements)))

@@ -19,6 +19,7 @@ from mabossgen.results.result import Result
 from mabossgen.simulation.driver import Engine, Outcome, Recording, drive
 from mabossgen.simulation.engine import rates
 from mabossgen.simulation.estimates import pack_states
+from mabossgen.simulation.events import EVENT_INTERVALS, EVENT_TIMES, EVENTS
 from mabossgen.simulation.options import RunOptions
 from mabossgen.simulation.precision import warn_if_capped
 from mabossgen.simulation.quantities import Quantity
@@ -64,6 +65,11 @@ def run(model: BaseModel[_Result], options: RunOptions, tables: Tables = "on_dem
     if options.steady_state is None:
         warn_of_late_drugs(settings.drugs, settings.max_time)
     recording = _recording(engine.recording(settings, options), tables)
+    if settings.events:
+        by_cell = [EVENT_TIMES, EVENT_INTERVALS] if engine.is_sampled else []
+        recording = recording._replace(
+            now=recording.now | {EVENTS}, later=recording.later.union(by_cell)
+        )
     engine.build(settings)  # Compiling is no part of the time that a run reports.
     start = time.perf_counter()
     estimates, settings = drive(engine, settings, options, recording)

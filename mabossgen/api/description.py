@@ -25,10 +25,12 @@ def describe(
     network = program.network
     inputs = [node.name for node in network.nodes if _is_input(node, settings)]
     fixed = _fixed_at_start(settings)
-    used = {*network.variables, *variables_read(statements)}
+    used = {*network.variables, *variables_read(statements), *settings.formula_variables}
     held = mutation_labels(settings.mutations)
     drugs = [drug.label for drug in settings.drugs]
     if_any = {"Mutations": held, "Drugs": drugs, "Scheduled nodes": list(settings.schedules)}
+    if_any["Readouts"] = [each.name for each in settings.readouts]
+    if_any["Events"] = [each.name for each in settings.events]
     return {
         "Nodes": _listing(network.names),
         "Outputs": _listing(settings.outputs(network)),

@@ -15,12 +15,13 @@ from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError, OutputError, not_for
 from mabossgen.formats.drugs import with_drugs_in_rules
 from mabossgen.formats.export import format_model
+from mabossgen.formats.formulas import warn_of_unsaved
 from mabossgen.lazy import FloatSeries, pd  # noqa: F401 (the hint of rates needs it)
 from mabossgen.model.configuration import resolve
 from mabossgen.model.drugs import Drug, RateFactors
 from mabossgen.model.frozen import FrozenDict, freeze_fields
 from mabossgen.model.network import Network
-from mabossgen.model.settings import Settings, with_mutations
+from mabossgen.model.settings import Formula, Settings, with_mutations
 from mabossgen.model.shortcuts import resolved_further, variables_read
 from mabossgen.model.statements import Statement
 from mabossgen.model.treatment import simplified
@@ -58,6 +59,7 @@ class Model(BaseModel["mabossgen.Result"]):
     _mutations: Mapping[str, bool] = field(default_factory=dict)
     _drugs: tuple[Drug, ...] = ()
     _rate_factors: tuple[RateFactors, ...] = ()
+    _formulas: tuple[Formula, ...] = field(default=(), kw_only=True)
     settings: Settings = field(init=False)
 
     _kind = "a single network"
@@ -73,6 +75,9 @@ class Model(BaseModel["mabossgen.Result"]):
         settings = with_mutations(self._wild_type, held) if held else self._wild_type
         if self._drugs or self._rate_factors:
             settings = replace(settings, drugs=self._drugs, rate_factors=self._rate_factors)
+        if self._formulas:
+            readouts = tuple(each for each in self._formulas if each.kind == "readout")
+            settings = replace(settings, readouts=readouts, events=self._formulas[len(readouts) :])
         object.__setattr__(self, "settings", settings)
 
     @cached_property
@@ -112,12 +117,17 @@ class Model(BaseModel["mabossgen.Result"]):
             _mutations={name: on for name, on in states.items() if on is not None},
             _drugs=(*self._drugs, *change.drugs),
             _rate_factors=(*self._rate_factors, *change.rate_factors),
+            _formulas=self._formulas if change.formulas is None else change.formulas,
             _wild_type=known,
         )
         if known is None:
             del vars(changed)["_wild_type"]
             vars(changed).pop("_variables_read", None)
         changed.__post_init__()
+        for formula in change.formulas or ():
+            from mabossgen.simulation.formulas import checked_bound
+
+            checked_bound(formula, changed.settings.variables)
         return changed
 
     def _engine(self, options: RunOptions) -> "tuple[Engine, Settings]":
@@ -243,6 +253,7 @@ def model_paths(
 
 def save_model(network: Network, settings: Settings, paths: tuple[Path, Path]) -> None:
     """Write the .bnd and the .cfg, in the order of `paths`, with any drugs put into the rules."""
+    warn_of_unsaved(settings)
     texts = format_model(*with_drugs_in_rules(network, settings))
     with staged() as stage:
         for path, text in zip(paths, texts, strict=True):

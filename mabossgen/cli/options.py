@@ -1,6 +1,7 @@
 """The flags that commands share, the values that they take, and the model that they describe."""
 
 import argparse
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -134,6 +135,16 @@ def add_run_options(parser: argparse.ArgumentParser, *names: str) -> None:
     group = parser.add_argument_group("the simulation (defaults come from the .cfg)")
     add_setting_options(group)
     add_option_flags(group, "workers", *names)
+    add_formula_options(parser.add_argument_group("what is measured beside the outputs"))
+
+
+def add_formula_options(group: argparse._ActionsContainer) -> None:
+    """Add --readout and --event, which `with_treatments` applies."""
+    named: dict[str, Any] = {"type": formula, "action": "append", "metavar": "NAME=EXPRESSION"}
+    text = "report this mean over cells, such as 'Growth=Pro1 + Pro2 - Anti1'; may be repeated"
+    group.add_argument("--readout", help=text, **named)
+    text = "record when this turns true, such as 'mitosis=CycB & !Cdc20'; may be repeated"
+    group.add_argument("--event", help=text, **named)
 
 
 def add_option_flags(group: argparse._ActionsContainer, *names: str) -> None:
@@ -235,9 +246,16 @@ def load_model(arguments: argparse.Namespace) -> Model:
 
 
 def with_treatments(model: _Model, arguments: argparse.Namespace) -> _Model:
-    """The `model` under the drugs of --treat."""
+    """The `model` under the drugs of --treat, with each --readout and --event."""
     for drug, dose, start, end in arguments.treat:
         model = model.treat({drug: dose}, arguments.treat_mode, start, end)
+    for flag in ("readout", "event"):
+        given = getattr(arguments, flag, None) or []
+        for name, times in Counter(name for name, _ in given).items():
+            if times > 1:
+                raise ModelError(f"the name {name} is taken by another --{flag}")
+        if given:
+            model = getattr(model, f"with_{flag}s")(dict(given))
     return model
 
 
@@ -332,6 +350,16 @@ def treatments(text: str) -> list[tuple[str, float, float, float | None]]:
         start, _, end = period.partition(":")
         found.append((drug, number(dose), number(start or "0"), number(end) if end else None))
     return found
+
+
+def formula(text: str) -> tuple[str, str]:
+    """Split `NAME=EXPRESSION`, whose expression is parsed later."""
+    name, sign, expression = text.partition("=")
+    if not (sign and name.strip()) or expression.startswith("="):
+        raise argparse.ArgumentTypeError(
+            f"expected NAME=EXPRESSION, as in 'AB=A & B', not {text!r}"
+        )
+    return name.strip(), expression
 
 
 def palette(text: str) -> dict[str, str] | list[str] | str:

@@ -17,6 +17,7 @@ from mabossgen.simulation.job import Job
 from mabossgen.simulation.kernel import (
     KernelRun,
     Setup,
+    attach_monitors,
     check_created,
     library_of,
     over_budget,
@@ -120,6 +121,7 @@ def finished_portions(block: Block) -> Iterator[tuple[Portion, KernelRun]]:
     try:
         status = library.mbg_create_treated_ensemble(members, setups[0].treatment, ensemble)
         check_created(status, job)
+        attach_monitors(job, library, library.mbg_shared_run(ensemble[0]))
         status = library.MBG_UNFINISHED
         while status == library.MBG_UNFINISHED:
             stop_if_cancelled()

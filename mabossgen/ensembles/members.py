@@ -83,7 +83,7 @@ class Members:
         """What simulates the members, given each group's `networks` and `settings`."""
         self._check_common(settings)
         values = [
-            {name: own.variables[name] for name in network.variables}
+            {name: own.variables[name] for name in (*network.variables, *own.formula_variables)}
             for network, own in zip(networks, settings, strict=True)
         ]
         common = _agreed(values)

@@ -24,7 +24,7 @@ class Pool:
         """Take in one more set, by default with a weight of 1 for each trajectory."""
         self._sets.append(estimates)
         self._weights.append(weight or Weight(estimates.samples, estimates.samples))
-        self._bytes += _state_bytes(estimates) + _series_bytes(estimates)
+        self._bytes += self._table_bytes(estimates) + _other_bytes(estimates)
         if self._bytes > self._most_bytes:
             self.estimates()
 
@@ -45,19 +45,30 @@ class Pool:
             self._sets = [Estimates.of(values, samples, sets[0].seed, kernel, steps)]
             self._weights = [pooling.weight]
         (whole,) = self._sets
-        self.state_bytes = _state_bytes(whole)
-        self._bytes = self.state_bytes + _series_bytes(whole)
+        self.state_bytes = self._table_bytes(whole)
+        self._bytes = self.state_bytes + _other_bytes(whole)
         self._most_bytes = 2 * self._bytes + _WAITING_BYTES
         return whole
 
+    def _table_bytes(self, estimates: Estimates) -> int:
+        """The size of the tables that the memory budget is for."""
+        runs, extras = estimates.states() if estimates.states else None, estimates.extras or {}
+        tables = (
+            runs,
+            estimates.last_window,
+            estimates.final,
+            estimates.fixed_points,
+            estimates.graph,
+        )
+        return _bytes((*tables, *(extras.get(each.name) for each in self._quantities if each.cost)))
 
-def _state_bytes(estimates: Estimates) -> int:
-    runs = estimates.states() if estimates.states else None
-    tables = (runs, estimates.last_window, estimates.final, estimates.fixed_points, estimates.graph)
-    return sum(column.nbytes for table in tables if table for column in table)
+
+def _other_bytes(estimates: Estimates) -> int:
+    series = tuple(each for each in vars(estimates).values() if isinstance(each, Series))
+    return _bytes((series, estimates.extras))
 
 
-def _series_bytes(estimates: Estimates) -> int:
-    return sum(
-        2 * each.mean.nbytes for each in vars(estimates).values() if isinstance(each, Series)
-    )
+def _bytes(value: object) -> int:
+    """The size of the arrays in a value, however they are nested in tuples and dicts."""
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, tuple) else ()
+    return getattr(value, "nbytes", 0) + sum(map(_bytes, parts))

@@ -39,7 +39,9 @@ class EnsembleRecord(Record):
         """One member's own record, if the run kept it. It has no trajectories to replay."""
         names = (self.nodes, self.outputs, self.graph_nodes)
         estimates = replace(self.member_tables[member], seed=self.estimates.seed)
-        return Record(estimates, *names, self.time_tick, self.max_time)
+        return Record(
+            estimates, *names, self.time_tick, self.max_time, listed_readouts=self.readouts
+        )
 
 
 class EnsembleResult(Result):
@@ -61,7 +63,7 @@ class EnsembleResult(Result):
         `member`, and then NAME and NAME_error for each output.
         """
         record = self.record
-        columns = with_error_names(record.outputs)
+        columns = with_error_names(record.measured)
         if _LABEL in columns:
             raise ModelError(f"two columns would be called {_LABEL}; make that node internal")
         table = pd.DataFrame(beside_errors(record.member_nodes), columns=columns)
@@ -78,7 +80,7 @@ class EnsembleResult(Result):
         from mabossgen.ensembles.plots import members
 
         record = self.record
-        ax = members(ax, record.member_nodes.mean, record.member_names, self.outputs, palette)
+        ax = members(ax, record.member_nodes.mean, record.member_names, record.measured, palette)
         return self._titled(ax)
 
     def save(self, prefix: PathLike, *, hexfloat: bool = False, format: str = "csv") -> list[Path]:
@@ -86,7 +88,7 @@ class EnsembleResult(Result):
         record = self.record
         rows = zip(record.member_names, beside_errors(record.member_nodes).tolist(), strict=True)
         lines = [
-            [_LABEL, *with_error_names(record.outputs)],
+            [_LABEL, *with_error_names(record.measured)],
             *([text_field(name), *map(repr, values)] for name, values in rows),
         ]
         members: Files = {MEMBERS_SUFFIX: (",".join(line) + "\n" for line in lines)}

@@ -10,6 +10,7 @@ from mabossgen.ensembles.sources import MEMBER_SUFFIXES
 from mabossgen.errors import OutputError
 from mabossgen.formats.drugs import with_drugs_in_rules
 from mabossgen.formats.export import format_model
+from mabossgen.formats.formulas import warn_of_unsaved
 from mabossgen.model.network import Network
 from mabossgen.model.settings import Settings
 from mabossgen.output import PathLike, make_folder, staged
@@ -23,6 +24,7 @@ def save_members(members: Members, settings: Sequence[Settings], folder: PathLik
     if len({stem.casefold() for stem in stems}) < len(stems):
         stems = [f"{stem}_{number}" for number, stem in enumerate(stems)]
     paths = [place / f"{stem}{suffix}" for stem in stems for suffix in (".bnd", ".cfg")]
+    warn_of_unsaved(settings[0])
     make_folder(place)
     for path in sorted({*place.iterdir()}.difference(paths)):
         if path.name.lower().endswith(MEMBER_SUFFIXES):

@@ -7,6 +7,7 @@ from mabossgen.model.settings import Settings
 from mabossgen.simulation.driver import Recording
 from mabossgen.simulation.engine import CellEngine
 from mabossgen.simulation.estimates import Estimates, States
+from mabossgen.simulation.events import EVENTS
 from mabossgen.simulation.kernel import library_of
 from mabossgen.simulation.options import RunOptions
 from mabossgen.simulation.quantities import NODES, STATES, Quantities
@@ -29,6 +30,8 @@ class ExactEngine(CellEngine):
         if_cheap: Quantities = frozenset(),
     ) -> Estimates:
         record = "states" if STATES in quantities else "nodes" if NODES in quantities else "final"
+        if EVENTS not in quantities:
+            settings = replace(settings, events=())
         found, classes = solve(self.program, settings, record=record, progress=options.progress)
         return replace(found, extras={**(found.extras or {}), "classes": classes})
 

@@ -20,6 +20,7 @@ from mabossgen.exact.chain import (
     is_bad_rate,
     without_instant_states,
 )
+from mabossgen.exact.events import FirstPassage
 from mabossgen.exact.limits import MAX_TABLE_CELLS, too_large
 from mabossgen.exact.mixture import mixture_of
 from mabossgen.exact.propagators import choose_propagator
@@ -42,6 +43,8 @@ from mabossgen.simulation.estimates import (
     node_probabilities,
     projected,
 )
+from mabossgen.simulation.events import EVENTS
+from mabossgen.simulation.formulas import values_of_states
 from mabossgen.simulation.kernel import bad_rate
 
 _CELLS_AT_ONCE = 2**22
@@ -87,7 +90,7 @@ def solve(
     held = {node for drug in settings.drugs if drug.mode == "cells" for node, _ in drug.targets}
     targets = {name: network.indices[name] for name in sorted(held)}
     scheduled = sorted({*targets.values(), *(node for nodes in redraws.values() for node in nodes)})
-    chains = build_chains(program, settings, mixture.regimes, scheduled)
+    chains = whole_chains = build_chains(program, settings, mixture.regimes, scheduled)
     if not settings.discrete_time:
         chains = [*map(without_instant_states, chains)]
     regimes = [
@@ -116,7 +119,13 @@ def solve(
         regime_from = {time: regimes[at] for time, at in numbers.items()}
         final = _propagate(regime_from, redraws, settings, partial(add, share))
         ends.append(_FinalCells(share, final, regime_from[max(regime_from)]))
-    return statistics.estimates(ends), Deferred(partial(_classes, ends, settings.discrete_time))
+    estimates, events = statistics.estimates(ends), {}
+    for event in settings.events:
+        is_true = values_of_states(event, network, settings.variables, chains[0].states) != 0
+        passage = FirstPassage(is_true, whole_chains, [r.held for r in regimes], redraws, settings)
+        events[event.name] = passage.first_times(mixture.cells)
+    estimates = replace(estimates, extras={EVENTS.name: events}) if events else estimates
+    return estimates, Deferred(partial(_classes, ends, settings.discrete_time))
 
 
 def _propagate(
@@ -204,6 +213,10 @@ class _WindowStatistics:
 
         windows = 0 if record == "final" else settings.window_count
         self._nodes = np.zeros((windows, len(self._outputs)))
+        self._values = np.zeros((len(whole), len(settings.readouts)))
+        for column, readout in zip(self._values.T, settings.readouts, strict=True):
+            column[:] = values_of_states(readout, network, settings.variables, whole)
+        self._readouts = np.zeros((windows, len(settings.readouts)))
         self._hamming = np.zeros((windows, len(settings.reference) + 1))
         self._transition_entropy, self._entropy = np.zeros(windows), np.empty(windows)
         self._table = _state_table(windows, len(self._states)) if record == "states" else None
@@ -226,11 +239,12 @@ class _WindowStatistics:
             final += share * distribution
             fixed += share * distribution * regime.chain.is_fixed
         shown = np.asarray(final @ self._to_outputs)
+        outputs = node_probabilities(self._states, shown, len(self._outputs))
         estimates = Estimates(
             samples=0,
             seed=self._settings.seed_pseudorandom,
             kernel="exact",
-            final_nodes=_without_error(node_probabilities(self._states, shown, len(self._outputs))),
+            final_nodes=_without_error(np.append(outputs, final @ self._values)),
         )
         if self._record != "nodes":
             estimates = replace(
@@ -241,7 +255,7 @@ class _WindowStatistics:
         if self._record != "final":
             estimates = replace(
                 estimates,
-                nodes=_without_error(self._nodes),
+                nodes=_without_error(np.hstack([self._nodes, self._readouts])),
                 hamming=_without_error(self._hamming),
                 transition_entropy=_without_error(self._transition_entropy),
             )
@@ -260,6 +274,7 @@ class _WindowStatistics:
         shown = np.asarray(means @ self._to_outputs).clip(max=1)
         nodes = node_probabilities(self._states, shown, len(self._outputs))
         self._nodes[rows] = (self._nodes[rows] + nodes).clip(max=1)
+        self._readouts[rows] += means @ self._values
         self._hamming[rows] = (self._hamming[rows] + means @ self._to_distances).clip(max=1)
         if self._table is not None:
             self._table[rows] = shown = (self._table[rows] + shown).clip(max=1)

@@ -5,18 +5,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
 
-from mabossgen.errors import Location, ModelError, suggestion
+from mabossgen.errors import Location, ModelError, listed, suggestion
 from mabossgen.formats.parsing import TRUTH_WORDS, ExpressionBuilder, parse
 from mabossgen.formats.precedence import finished
 from mabossgen.model.expressions import Alias, Arithmetic, Expression, NodeRef, Variable, substitute
 from mabossgen.model.network import Network, check_nesting
 from mabossgen.model.settings import Formula, Settings
+from mabossgen.model.warnings import warn
 
 Kind = Literal["readout", "event"]
 
 _NAME = re.compile(r"(?a)(?!(?i:and|x?or|not|true|false)$)[A-Za-z_]\w*")
 # Tables have columns of these names beside those of readouts and events.
-_COLUMNS = ("time", "cell", "mutant", "treatment", "samples", "file", "pop")
+_COLUMNS = ("time", "cell", "mutant", "treatment", "samples", "member", "pop")
 _EVENT_COLUMNS = ("_share", "_median")
 
 
@@ -40,6 +41,15 @@ def with_formulas(
         settings = replace(settings, **{f"{kind}s": tuple(formulas.values())})  # type: ignore[arg-type]
     _check_names(network, settings)
     return settings
+
+
+def warn_of_unsaved(settings: Settings) -> None:
+    """Say that a model's files will lack the readouts and events of its `settings`, if any."""
+    if formulas := [*map(str, (*settings.readouts, *settings.events))]:
+        warn(
+            f"a model's files have no place for {listed(formulas)}; after loading them, use "
+            "with_readouts and with_events (--readout, --event) again"
+        )
 
 
 def _resolved(text: str, source: str, network: Network, settings: Settings) -> Expression:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from mabossgen.errors import Location, ModelError
 from mabossgen.model.drugs import Drug, RateFactors
-from mabossgen.model.expressions import Expression
+from mabossgen.model.expressions import Expression, Variable, references
 from mabossgen.model.frozen import freeze_fields
 from mabossgen.model.limits import MAX_CELLS, MAX_SAMPLES, MAX_WINDOWS
 from mabossgen.model.network import Network
@@ -52,6 +52,11 @@ class Formula(NamedTuple):
     name: str
     expression: Expression
     kind: str
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the variables that it reads."""
+        return [name.name for name in references(self.expression) if isinstance(name, Variable)]
 
     def __str__(self) -> str:
         return f"{self.kind} {self.name}"
@@ -105,6 +110,11 @@ class Settings:
     def measured(self, network: Network) -> tuple[str, ...]:
         """The outputs of a `network`, and then the readouts."""
         return (*self.outputs(network), *(readout.name for readout in self.readouts))
+
+    @property
+    def formula_variables(self) -> list[str]:
+        """The variables that the readouts and events read."""
+        return [name for each in (*self.readouts, *self.events) for name in each.variables]
 
     @property
     def most_first_cells(self) -> int:

@@ -88,6 +88,19 @@ class Record:
     model_name: str = ""
     listed_mutants: tuple[str, ...] | None = None
     listed_drugs: tuple[str, ...] = ()
+    listed_readouts: tuple[str, ...] = ()
+
+    @property
+    def readouts(self) -> tuple[str, ...]:
+        """The names of the readouts."""
+        if self.run is None:
+            return self.listed_readouts
+        return tuple(readout.name for readout in self.run.settings.readouts)
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        """The columns of the nodes over time and at the end: the outputs, and then the readouts."""
+        return self.outputs + self.readouts
 
     @property
     def name(self) -> str:

@@ -11,10 +11,10 @@ import numpy as np
 
 from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError, SimulationError
-from mabossgen.lazy import mpl, pd
+from mabossgen.lazy import FloatSeries, mpl, pd
 from mabossgen.model.settings import Settings
 from mabossgen.output import PathLike
-from mabossgen.results import stationary
+from mabossgen.results import events, stationary
 from mabossgen.results.base import BaseResult, Compared, plots, tables
 from mabossgen.results.files.saving import save
 from mabossgen.results.plotting.palettes import Palette
@@ -118,8 +118,10 @@ class Result(BaseResult):
         return tables.state_entries(self.record)
 
     def nodes(self, *, errors: bool = False) -> pd.DataFrame:
-        """Give the probability that each output is on, over time."""
-        return tables.over_time(self.record, self.outputs, self.record.node_series(), errors)
+        """Give the probability that each output is on, and each readout's mean, over time."""
+        return tables.over_time(
+            self.record, self.record.measured, self.record.node_series(), errors
+        )
 
     def entropy(self, *, errors: bool = False) -> pd.DataFrame:
         """Give the transition entropy TH and the entropy H over time, in bits.
@@ -142,7 +144,7 @@ class Result(BaseResult):
         return tables.distribution(found, self.outputs)
 
     def final_nodes(self) -> pd.DataFrame:
-        """Give Proba and ErrorProba of each output's being on at `max_time` itself."""
+        """Give Proba and ErrorProba of each output at `max_time` itself, or a readout's mean."""
         return tables.final_nodes(self.record)
 
     def fixed_points(self) -> pd.DataFrame:
@@ -190,6 +192,44 @@ class Result(BaseResult):
         """
         return tables.observed_graph(self.record)
 
+    def events(self) -> pd.DataFrame:
+        """Give a row for each event, with `share`, `median` and `mean`, each beside its error.
+
+        The share is of the cells that have had the event by `max_time`. The median of its first
+        time is over all cells, and is NaN if fewer than half have had it. The mean is over those
+        that have had it, and so depends on `max_time`.
+
+        Examples
+        --------
+        >>> on = model.with_events({"on": "Target"}).run(exact=True).events().loc["on"]
+        >>> on[["share", "median", "mean"]].round(2).tolist()
+        [1.0, 0.35, 0.5]
+        """
+        return events.summary_table(self.record)
+
+    def event_times(self) -> pd.DataFrame:
+        """Give a row for each cell and a column for each event, with its first time or NaN.
+
+        Like the orders and the intervals, it is made when it is first asked for, by replaying the
+        same trajectories.
+        """
+        return events.times_table(self.record)
+
+    def event_orders(self) -> pd.DataFrame:
+        """Give the `share` and `share_error` of each order in which first events came, as A < B.
+
+        Events that came at the same instant are joined by =, and those that a cell never had are
+        left out. The order of a cell that had none is "<none>".
+        """
+        return events.orders_table(self.record)
+
+    def event_intervals(self, name: str) -> FloatSeries:
+        """Give the times from each occurrence of the event of this `name` to the next, by cell.
+
+        These are an oscillation's periods. One that `max_time` cuts short is left out.
+        """
+        return events.intervals_table(self.record, name)
+
     def save(self, prefix: PathLike, *, hexfloat: bool = False, format: str = "csv") -> list[Path]:
         """Write MaBoSS's files in the `format` "csv" or "json", all or none, and return the paths.
 
@@ -202,6 +242,14 @@ class Result(BaseResult):
     ) -> mpl.figure.Figure:
         """Draw an overview on one page. More than ten outputs are drawn as a heat map."""
         return plots.draw_overview(self.record, figure, palette)
+
+    def plot_events(
+        self, figure: mpl.figure.Figure | None = None, *, palette: Palette | None = None
+    ) -> mpl.figure.Figure:
+        """Draw the share of cells that has had each event over time, and the events' periods."""
+        from mabossgen.results.plotting.events import draw_events
+
+        return draw_events(self.record, figure, palette)
 
     def plot_states(
         self,
@@ -221,7 +269,7 @@ class Result(BaseResult):
         nodes: list[str] | None = None,
         palette: Palette | None = None,
     ) -> mpl.axes.Axes:
-        """Plot these `nodes`, or the ten outputs that move most, over time with error bands."""
+        """Plot these `nodes`, or the readouts and the outputs that move most, with error bands."""
         return self._titled(plots.nodes(self.record, ax, nodes, palette))
 
     def plot_heatmap(

@@ -11,6 +11,7 @@ from mabossgen.errors import listed
 from mabossgen.results.record import Record, likeliest_first
 from mabossgen.results.states import abridged, leading_outputs, short_names, state_names
 from mabossgen.simulation.estimates import Distribution, Series
+from mabossgen.simulation.events import EVENTS
 from mabossgen.simulation.steady_state import still_moving
 
 _STATES_SHOWN = 5
@@ -87,6 +88,7 @@ def _sections(record: Record, width: int) -> Iterator[_Section]:
     elif estimates.final_nodes is not None:
         title = f"Likeliest outputs in the final state{final_time(record)} (of {len(outputs):,}):"
         yield _Section(title, _nodes(estimates.final_nodes, outputs))
+    yield from _readouts_and_events(record)
 
     if (fixed := estimates.fixed_points) is not None:
         count, reached = len(fixed.states), fixed.probability.sum()
@@ -94,10 +96,27 @@ def _sections(record: Record, width: int) -> Iterator[_Section]:
         title = title if count else "No fixed points"
         yield _states(title, fixed, record.nodes, width, leading_outputs(record))
 
-    if moving := [outputs[at] for at in still_moving(estimates)]:
+    if moving := [record.measured[at] for at in still_moving(estimates)]:
         advice = "For the long run, raise max_time or ask for a steady state (--steady-state 0.01)"
         yield _Section(f"Still moving at max_time: {abridged(listed(moving), _NAME_WIDTH)}", [])
         yield _Section(advice, [])
+
+
+def _readouts_and_events(record: Record) -> Iterator[_Section]:
+    if record.readouts:
+        end, when = record.estimates.final_nodes, final_time(record)
+        if end is None or np.isnan(end.mean[-1]):  # Files may have only the windows.
+            end = Series(*(part[-1] for part in record.node_series()))
+            when = f" in the last window{last_window_time(record)}"
+        values = map(_estimate, *(part[len(record.outputs) :] for part in end))
+        yield _Section(f"Readouts{when}:", [*zip(values, record.readouts, strict=True)])
+    if events := record.estimates.value(EVENTS.name):
+        rows = []
+        for name, found in events.items():
+            share, (median, error), _ = found.summary
+            time = f", median time {median:.4g}" + f" +/- {error:.2g}" * bool(error > 0)
+            rows.append((_estimate(*share), name + time * bool(median >= 0)))
+        yield _Section("Share of cells that have had each event:", rows)
 
 
 def _states(
@@ -110,7 +129,7 @@ def _states(
 
 
 def _nodes(series: Series, outputs: Sequence[str]) -> list[tuple[str, str]]:
-    likeliest = np.argsort(-series.mean, kind="stable")[:_NODES_SHOWN]
+    likeliest = np.argsort(-series.mean[: len(outputs)], kind="stable")[:_NODES_SHOWN]
     return [(_estimate(series.mean[node], series.error[node]), outputs[node]) for node in likeliest]
 
 

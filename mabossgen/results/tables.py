@@ -134,8 +134,11 @@ def fixed_points(record: Record) -> pd.DataFrame:
 def final_nodes(record: Record) -> pd.DataFrame:
     """The probability that each output is on at max_time, with its error."""
     found = record.require(record.estimates.final_nodes, "nodes at max_time")
-    index = pd.Index(record.outputs, name="Node")
-    return pd.DataFrame(_probabilities(found.mean, found.error), index)
+    index = pd.Index(record.measured, name="Node")
+    table = pd.DataFrame(_probabilities(found.mean, found.error), index)
+    if record.readouts:  # `with_initial` must not take these rows for nodes.
+        table.attrs["readouts"] = " ".join(record.readouts)
+    return table
 
 
 def stationary(clusters: Clusters, nodes: Sequence[str], top: int | None) -> pd.DataFrame:

@@ -47,6 +47,13 @@ def state_runs(run: KernelRun) -> StateRuns:
     return StateRuns(_states(table), state, first, stop, value, error)
 
 
+def tally_rows(run: KernelRun, monitor: int) -> NDArray[np.uint64]:
+    """The rows, in no order, of the table that the `monitor` of this number has filled."""
+    tally: Any = ffi().new("mbg_tally *")
+    run.call("read_tally", monitor, tally)
+    return _column(tally.rows, tally.row_count * tally.words, np.uint64).reshape(-1, tally.words)
+
+
 def _table(run: KernelRun, function: str, *arguments: int) -> Any:
     table = ffi().new("mbg_table *")
     run.call(function, *arguments, table)

@@ -108,7 +108,7 @@ class Engine(ABC):
 
     def curve_names(self, settings: Settings) -> Sequence[str]:
         """The name of each curve of a `trial`."""
-        return settings.outputs(self.program.network)
+        return settings.measured(self.program.network)
 
     def change_times(self, settings: Settings) -> Iterator[float]:
         """The times at which a schedule or a drug acts."""

@@ -147,7 +147,7 @@ class Estimates:
     kernel: str  # "lookup", "lanes", "scalar" or "exact"
     steps: int = 0  # transitions made by all trajectories
     # Over windows:
-    nodes: Series | None = None  # (windows, outputs)
+    nodes: Series | None = None  # (windows, outputs + readouts)
     hamming: Series | None = None  # (windows, reference nodes + 1)
     transition_entropy: Series | None = None  # (windows,)
     entropy: Floats | None = None  # (windows,)
@@ -155,7 +155,7 @@ class Estimates:
     last_window: Distribution | None = None
     # At max_time:
     final: Distribution | None = None
-    final_nodes: Series | None = None  # (outputs,)
+    final_nodes: Series | None = None  # (outputs + readouts,)
     fixed_points: Distribution | None = None  # whole states
     graph: Graph | None = None
     # If the entropies, distances and states over time are left until they are asked for: these
@@ -191,7 +191,9 @@ class Estimates:
 
     def completed(self) -> "Estimates":
         """These estimates with every table that was left for later, which may take a replay."""
-        return self if self.completion is None else computed(self.completion)
+        if self.completion is None:
+            return self
+        return replace(computed(self.completion), extras=self.extras)
 
     def with_distances(self) -> "Estimates":
         """These estimates with the Hamming distances and TH, which may take a cheaper replay."""

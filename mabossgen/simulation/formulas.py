@@ -25,12 +25,15 @@ from mabossgen.model.expressions import (
 )
 from mabossgen.model.network import Network
 from mabossgen.model.settings import Formula
+from mabossgen.model.warnings import warn
 from mabossgen.simulation.estimates import Floats, States, is_on
 
 # With more nodes than this, a formula is tried in as many states, drawn at random.
 _MOST_NODES_TRIED_WHOLLY = 14
 # How much larger than in any of those states a quotient, a log or a power is allowed to get.
 _HEADROOM = 2.0**8
+# Values that are this much smaller than the largest lose digits, unless they are only rounding.
+_WIDEST_RANGE, _NEGLIGIBLE = 2.0**36, 1e-9
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "+": np.add,
@@ -109,13 +112,14 @@ def values_of_states(
     formula: Formula, network: Network, variables: Mapping[str, float], states: States
 ) -> Floats:
     """A `formula`'s value in each of some whole `states` of a `network`, under `variables`."""
+    checked_bound(formula, variables)
     found = values_in(formula.expression, lambda n: is_on(states, network.indices[n]), variables)
     if np.isnan(found).any():
         raise undefined(formula, " in some state")
     return np.broadcast_to(found, len(states))
 
 
-def undefined(formula: Formula, where: str) -> ModelError:
+def undefined(formula: Formula | str, where: str) -> ModelError:
     """The refusal of a `formula` that has no finite value in the states that `where` tells of."""
     return ModelError(
         f"{formula} is undefined{where}; look for a division by 0, the log of 0 or less, or too "
@@ -125,8 +129,13 @@ def undefined(formula: Formula, where: str) -> ModelError:
 
 def checked_bound(formula: Formula, variables: Mapping[str, float]) -> float:
     """How far from 0 a `formula` can get under `variables`. It is refused if it is undefined."""
-    used = [name.name for name in references(formula.expression) if isinstance(name, Variable)]
-    return _checked_bound(formula, tuple({name: variables[name] for name in used}.items()))
+    if unset := [name for name in formula.variables if name not in variables]:
+        raise ModelError(
+            f"{formula} reads ${unset[0]}, which has no value; give it one in the .cfg"
+        )
+    return _checked_bound(
+        formula, (*{name: variables[name] for name in formula.variables}.items(),)
+    )
 
 
 @lru_cache(maxsize=256)
@@ -155,9 +164,15 @@ def _checked_bound(formula: Formula, values: tuple[tuple[str, float], ...]) -> f
         state = [f"{node} is {'on' if columns[node][faults[0]] else 'off'}" for node in nodes]
         state += [f"${name} is {value:g}" for name, value in values]
         raise undefined(formula, f" when {listed(state, 8)}" if state else "")
-    if len(nodes) <= _MOST_NODES_TRIED_WHOLLY:
-        return float(np.abs(found).max())
-    return bound(formula.expression)
+    sizes = np.abs(found)
+    largest = bound(formula.expression) if len(nodes) > _MOST_NODES_TRIED_WHOLLY else sizes.max()
+    least = sizes[sizes > _NEGLIGIBLE].min(initial=math.inf)
+    if formula.kind == "readout" and least < largest / _WIDEST_RANGE:
+        warn(
+            f"{formula} ranges from {least:.2g} to about {largest:.2g}, and is averaged only to "
+            "about 14 digits of its largest value; if cells stay at small ones, rescale it with log"
+        )
+    return float(largest)
 
 
 def _trial_states(nodes: int) -> Any:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cache
 from operator import attrgetter
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from mabossgen.compiler.build.binding import ffi
 from mabossgen.compiler.program import Program
@@ -28,6 +28,13 @@ class Joint(NamedTuple):
     weights: bytes
 
 
+class Monitor(Protocol):
+    """What records a further quantity in the runtime. A run numbers its own in the job's order."""
+
+    def attach(self, library: Any, run: Any) -> int:
+        """Add it to a `run` of this `library` that has not begun, and return the status."""
+
+
 class Job(NamedTuple):
     """`numbers` holds the fields of `mbg_setup` that are not arrays."""
 
@@ -41,6 +48,7 @@ class Job(NamedTuple):
     # The fields of each `mbg_hold` and each `mbg_scaling`.
     holds: tuple[tuple[float, float, float, int, int, bool], ...] = ()
     scalings: tuple[tuple[float, float, float, float, int], ...] = ()
+    monitors: tuple[Monitor, ...] = ()
 
 
 def with_fixed_seed(settings: Settings) -> Settings:
@@ -97,6 +105,10 @@ def make_job(
         _holds(indices, settings),
         _scalings(indices, settings),
     )
+    if settings.readouts:
+        from mabossgen.simulation.readouts import readout_monitors
+
+        job = job._replace(monitors=readout_monitors(indices, settings))
     for each in sorted(quantities, key=attrgetter("name")):
         job = each.request(job, settings) if each.request else job
     return job

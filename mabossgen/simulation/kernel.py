@@ -74,6 +74,12 @@ def check_created(status: int, job: Job) -> None:
     raise_for(status, job)
 
 
+def attach_monitors(job: Job, library: Any, run: Any) -> None:
+    """Give a new `run` of this `library` the monitors of its `job`."""
+    for monitor in job.monitors:
+        raise_for(monitor.attach(library, run), job)
+
+
 class Setup:
     """The `fields` of a job's `mbg_setup`. It owns their arrays, and so must outlive the run."""
 
@@ -122,12 +128,14 @@ class KernelRun:
         self.job = job
         self.library = library = library or library_of(job.program, self.runtime)
         self._reading = threading.Lock()
-        if handle is None:
+        if is_new := handle is None:
             self._setup, created = Setup(job), ffi().new("mbg_run **")
             self._create(ffi().new("mbg_setup *", self._setup.fields), created)
             handle = created[0]
         # The closure keeps the library loaded until then.
         self._handle = ffi().gc(handle, lambda handle: library.mbg_destroy(handle))
+        if is_new:
+            attach_monitors(job, library, self._handle)
 
     def report(self) -> Any:
         """The C structure in which the library reports on this run."""

@@ -1,6 +1,6 @@
 """Monitors of formulas, as a job carries them. Workers need this, and so it imports no NumPy."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -27,9 +27,10 @@ _COMPARISONS = {"<": "<", ">": "<", "<=": "[", ">=": "[", "==": "=", "!=": "=!"}
 
 
 class FormulaMonitor(NamedTuple):
-    """The call `mbg_monitor_<kind>(run, formula, *arguments)`."""
+    """The call `mbg_monitor_<kind>(run, formula, *arguments)`, for the formula of this `name`."""
 
     kind: str
+    name: str
     operations: tuple[Operation, ...]
     arguments: tuple[float, ...]
 
@@ -38,6 +39,13 @@ class FormulaMonitor(NamedTuple):
         add = getattr(library, f"mbg_monitor_{self.kind}")
         formula, _kept = c_formula(self.operations)
         return int(add(run, formula, *self.arguments))
+
+
+def monitors_of(monitors: Iterable[object], kind: str) -> Iterator[tuple[int, FormulaMonitor]]:
+    """Those of a job's `monitors` that are of this `kind`, with their numbers in its runs."""
+    for number, monitor in enumerate(monitors):
+        if isinstance(monitor, FormulaMonitor) and monitor.kind == kind:
+            yield number, monitor
 
 
 def c_formula(operations: tuple[Operation, ...]) -> tuple[Any, Any]:

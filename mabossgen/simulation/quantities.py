@@ -15,6 +15,7 @@ from mabossgen.simulation.estimates import Deferred, Estimates, Graph
 from mabossgen.simulation.job import Job, constant
 from mabossgen.simulation.kernel import KernelRun
 from mabossgen.simulation.pooling import Pooling, entropy_of, pooled_graph
+from mabossgen.simulation.readouts import with_readouts
 
 # By the name of a field of `Estimates`, or else of an entry in its `extras`.
 Values: TypeAlias = dict[str, Any]
@@ -70,12 +71,15 @@ def _pool_distributions(names: Iterable[str], pooling: Pooling) -> Values:
 
 
 def _read_final_nodes(run: KernelRun) -> Values:
-    return {"final_nodes": arrays.series(run, "final_nodes", run.report().outputs)}
+    return {
+        "final_nodes": with_readouts(arrays.series(run, "final_nodes", run.report().outputs), run)
+    }
 
 
 def _read_nodes(run: KernelRun) -> Values:
     report = run.report()
-    return {"nodes": arrays.series(run, "node_series", report.windows, report.outputs)}
+    outputs = arrays.series(run, "node_series", report.windows, report.outputs)
+    return {"nodes": with_readouts(outputs, run)}
 
 
 def _read_distances(run: KernelRun) -> Values:
@@ -119,14 +123,14 @@ def _pool_states(pooling: Pooling) -> Values:
 def _from_last_window(job: Job, settings: Settings) -> Job:
     roles = bytes(role | constant("OUTPUT") for role in job.roles)
     numbers = job.numbers | {"first_window": settings.window_count - 1}
-    return job._replace(roles=roles, numbers=numbers)
+    return job._replace(roles=roles, numbers=numbers, monitors=())
 
 
 _pool_last_window = partial(_pool_distributions, ["last_window"])
 
-# The outputs at max_time, which every run records.
+# The outputs and readouts at max_time, which every run records.
 FINAL_NODES = Quantity("final_nodes", _read_final_nodes, partial(_pool_series, ["final_nodes"]))
-# The outputs in each window.
+# The outputs and readouts in each window.
 NODES = Quantity("nodes", _read_nodes, partial(_pool_series, ["nodes"]), "OUTPUTS")
 # The Hamming distances and TH in each window.
 DISTANCES = Quantity(

@@ -98,7 +98,7 @@ def _read_cells(saved: SavedRun) -> Result:
     if not listed or not is_file(path) or (REPORT in listed and not is_listed):
         return Result(record)
     header, *rows = read_csv(path)
-    if header.fields != (titles := ["member", *with_error_names(record.outputs)]):
+    if header.fields != (titles := ["member", *with_error_names(record.measured)]):
         if is_listed:
             raise header.refuse(f"expected a header of {', '.join(titles[:3])} and so on")
         return Result(record)

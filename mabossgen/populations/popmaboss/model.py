@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack, cast
 import mabossgen
 from mabossgen.api import arguments
 from mabossgen.api.model import Model
-from mabossgen.errors import ModelError
+from mabossgen.errors import ModelError, not_for
 from mabossgen.formats.printing import format_expression
 from mabossgen.model.configuration import resolve
 from mabossgen.model.expressions import ZERO, Number
@@ -101,6 +101,12 @@ class PopModel(Model):
         kept = [each for each in self.statements if not isinstance(each, SetInitialPopulation)]
         added = SetInitialPopulation(self.nodes, ((Number(1.0), tuple(members)),))
         return replace(self, statements=(*kept, added))
+
+    def _with_formulas(self, kind: str, texts: Mapping[str, str]) -> Self:
+        if not texts:
+            return self
+        advice = "it counts cells and follows none of them, so count some with custom_pop_output"
+        raise not_for(f"with_{kind}s (--{kind})", self._kind, advice)
 
     def _extended(self, statements: Iterable[Statement]) -> Self:
         added = tuple(statements)

@@ -268,16 +268,21 @@ def read_last_window(
     return IndexedDistribution(state_index.number(values), probability, error)
 
 
-def read_nodes(header: Row, rows: Iterator[Row], state_index: StateIndex) -> tuple[Floats, Series]:
-    """The times, and the probabilities of the nodes, which it declares."""
+def read_nodes(
+    header: Row, rows: Iterator[Row], state_index: StateIndex, readouts: Sequence[str] = ()
+) -> tuple[Floats, Series]:
+    """The times, and the means of the nodes, which it declares, and then of these `readouts`."""
     width, nodes = len(header.fields), header.fields[1::2]
     if header.fields != ["Time", *with_error_names(list(dict.fromkeys(nodes)))]:
         raise header.refuse("expected a header of Time, then NAME and NAME_error for each node")
-    state_index.declare(nodes)
+    outputs = len(nodes) - len(readouts)
+    if nodes[outputs:] != [*readouts]:
+        raise header.refuse(f"expected the last columns to be those of {', '.join(readouts)}")
+    state_index.declare(nodes[:outputs])
     values: list[Floats] = []
     for row in rows:
         row.expect_length(len(row.fields) == width, f"{width} fields")
-        row.probabilities(row.fields[1::2])
+        row.probabilities(row.fields[1 : 1 + 2 * outputs : 2])
         values.append(_timed_numbers(row, width, values))
     table = _table(header, values)
     return table[:, 0], Series(table[:, 1::2], table[:, 2::2])

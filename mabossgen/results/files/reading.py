@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from mabossgen.errors import ModelError
+from mabossgen.results.files.events import EVENT_SUFFIXES, read_events
 from mabossgen.results.files.read_tables import (
     StateIndex,
     read_clusters,
@@ -34,6 +35,7 @@ OTHERS = (
     *("_fp.csv", "_fp.json", "_observed_graph.csv", "_observed_durations.csv"),
     *("_statdist.csv", "_statdist_cluster.json", "_statdist_distrib.json"),
     *("_entropy.csv", "_lastprob.csv"),
+    *EVENT_SUFFIXES,
 )
 
 
@@ -143,7 +145,8 @@ def read_record(saved: SavedRun) -> Record:
         tables = saved.all_rows("_observed_graph"), saved.all_rows("_observed_durations")
         estimates = replace(record.estimates, graph=read_graph(*tables, state_index))
         record = replace(record, estimates=estimates, graph_nodes=state_index.nodes)
-    return saved.labelled(record)
+    extras = read_events(saved.has, saved.rows, record.estimates.samples)
+    return saved.labelled(replace(record, estimates=replace(record.estimates, extras=extras)))
 
 
 def _read_outputs(saved: SavedRun) -> Record:
@@ -151,8 +154,11 @@ def _read_outputs(saved: SavedRun) -> Record:
     estimates = saved.estimates()
     samples = estimates.samples
     state_index = StateIndex(saved.prefix)
+    readouts = tuple(saved.fact("Readouts").split()) if saved.has("_nodes") else ()
     # The index must meet every name before any is made a state.
-    nodes = read_nodes(*saved.rows("_nodes"), state_index) if saved.has("_nodes") else None
+    nodes = (
+        read_nodes(*saved.rows("_nodes"), state_index, readouts) if saved.has("_nodes") else None
+    )
     if nodes is None:
         state_index.declare(saved.fact("Output nodes").split())
     probtraj = (
@@ -165,10 +171,12 @@ def _read_outputs(saved: SavedRun) -> Record:
         last_window = read_last_window(*saved.rows("_lastprob"), state_index)
     if saved.has("_finalprob"):
         final = read_final(saved.all_rows("_finalprob"), state_index, samples)
+        shares = share_of_samples(final.node_probabilities(state_index), samples)
+        unknown = [math.nan] * len(readouts)
         estimates = replace(
             estimates,
             final=_with_known_errors(final.distribution(state_index), estimates),
-            final_nodes=share_of_samples(final.node_probabilities(state_index), samples),
+            final_nodes=Series(*(np.append(part, unknown) for part in shares)),
         )
 
     times, max_time = None, saved.number("Max Time", math.nan)
@@ -203,7 +211,9 @@ def _read_outputs(saved: SavedRun) -> Record:
 
     step = float(times[1]) if times is not None and len(times) > 1 else math.nan
     time_tick = saved.number("Time Tick", step)
-    return Record(estimates, (), state_index.nodes, (), time_tick, max_time, listed_times=times)
+    return Record(
+        estimates, (), state_index.nodes, (), time_tick, max_time, times, listed_readouts=readouts
+    )
 
 
 def _with_whole_states(record: Record, saved: SavedRun) -> Record:

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import TypeAlias
 
 from mabossgen.errors import ModelError, OutputError, SimulationError
-from mabossgen.formats.printing import format_events, format_node, format_number
+from mabossgen.formats.printing import format_events, format_expression, format_node, format_number
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike, check_writable, staged
 from mabossgen.results.files import write_tables
+from mabossgen.results.files.events import event_files
 from mabossgen.results.files.notation import Notation
 from mabossgen.results.files.write_tables import GraphFiles
 from mabossgen.results.files.write_trajectories import StatdistFiles, trajectories_text
@@ -46,6 +47,7 @@ def save(
     files = _main_files(record, notation)
     if record.estimates.nodes is not None:
         files |= _requested_files(record, notation)
+    files |= event_files(record, notation)
     files["_run.txt"] = report_text(record, [*files, "_run.txt", *(further or {})])
     return write_files(prefix, files | (further or {}))
 
@@ -180,6 +182,12 @@ def _facts(record: Record) -> dict[str, str]:
         facts["Mutants"] = " ".join(record.mutants) or "none"
     if record.drugs:
         facts["Drugs"] = " ".join(record.drugs)
+    if record.readouts:
+        facts["Readouts"] = " ".join(record.readouts)
+    for formula in (
+        (*record.run.settings.readouts, *record.run.settings.events) if record.run else ()
+    ):
+        facts[f"{formula.kind.title()} {formula.name}"] = format_expression(formula.expression)
     if record.name:
         facts["Model"] = " ".join(record.name.split())
     return facts | {

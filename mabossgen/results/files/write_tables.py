@@ -73,7 +73,7 @@ def nodes_csv(record: Record, notation: Notation) -> Iterator[str]:
     else:
         times = time_labels(record)
     notation = notation._replace(json=False)
-    yield ",".join(["Time", *with_error_names(record.outputs)]) + "\n"
+    yield ",".join(["Time", *with_error_names(record.measured)]) + "\n"
     for time, row in zip(times, beside_errors(series), strict=True):
         yield ",".join([time, *notation.numbers(row, TEN_DIGITS)]) + "\n"
 

@@ -34,11 +34,18 @@ def state_bars(ax: Axes, labels: Sequence[str], shares: Series, shades: Sequence
     ax.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
 
 
-def name_rows(ax: Axes, nodes: Sequence[str]) -> None:
-    """Label rows 0, 1, ... from the top, beside an axis of probability."""
+def quantity_of(names: Sequence[str], readouts: Sequence[str]) -> str:
+    """The label of an axis for the values of these `names`, some of which may be `readouts`."""
+    return "Probability of being on" if {*names}.isdisjoint(readouts) else "Mean over cells"
+
+
+def name_rows(ax: Axes, nodes: Sequence[str], readouts: Sequence[str] = ()) -> None:
+    """Label rows 0, 1, ... from the top, beside an axis of probability or of `readouts`."""
     ax.set_yticks(range(len(nodes)), map(node_label, nodes), size="small", parse_math=False)
     ax.tick_params(axis="y", length=0)
-    ax.set(xlabel="Probability of being on", xlim=(0, 1.02))
+    ax.set_xlabel(quantity_of(nodes, readouts))
+    if {*nodes}.isdisjoint(readouts):
+        ax.set_xlim(0, 1.02)
     ax.set_ylim(max(len(nodes), _MIN_BARS - 2) - 0.4, -0.6)
 
 

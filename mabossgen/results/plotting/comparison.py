@@ -15,7 +15,7 @@ from mabossgen.errors import ModelError
 from mabossgen.lazy import pd
 from mabossgen.model.drugs import nodes_in
 from mabossgen.results.base import BaseResult, Compared, Size
-from mabossgen.results.plotting.bars import ERROR_BARS, name_rows
+from mabossgen.results.plotting.bars import ERROR_BARS, name_rows, quantity_of
 from mabossgen.results.plotting.palettes import BLACK, COLOURS, Colouring, Palette, repeats
 from mabossgen.results.plotting.plots import (
     curves,
@@ -173,7 +173,7 @@ def _nodes(
 ) -> Figure:
     every = list(records.values())
     series = [record.node_series() for record in every]
-    has_outputs = nodes is not None or not sizes or any(record.outputs for record in every)
+    has_outputs = nodes is not None or not sizes or any(record.measured for record in every)
     names, series, note = _chosen(every, series, nodes, True) if has_outputs else ([], series, "")
     titles = ["Population"] * bool(sizes) + [*map(node_label, names)]
     quantity = "Share of cells" if sizes else "Probability of being on"
@@ -189,6 +189,10 @@ def _nodes(
             lines[-1].set(linestyle=line_style(repeat))
         # The first result is the reference, and stays in view where a mutant changes nothing.
         lines[0].set(linewidth=2.2)
+    for ax, name in zip(axes[bool(sizes) :], names, strict=True):
+        if name in every[0].readouts:
+            ax.set_ylabel(quantity_of([name], [name]))
+            ax.autoscale(axis="y")
     if sizes:
         scale_for_sizes(axes[0], np.concatenate([size.series.mean for size in sizes]))
         axes[0].set_ylabel(sizes[0].unit)
@@ -278,7 +282,7 @@ def _bars(
             bar.set(facecolor=shades[at], edgecolor="white", hatch=HATCHES[repeat % len(HATCHES)])
         handles.append(bars[0])
     ax.set_ylabel("")
-    name_rows(ax, names)
+    name_rows(ax, names, every[0].readouts)
     add_legend(ax, handles, labels)
     return figure
 
@@ -289,15 +293,15 @@ def _chosen(
     """The outputs to show, each result's columns of them, and a note if some are left out."""
 
     def columns(names: Sequence[str]) -> list[Series]:
-        places = [output_indices(record.outputs, names, record.nodes) for record in records]
+        places = [output_indices(record.measured, names, record.nodes) for record in records]
         return [Series(s.mean[:, at], s.error[:, at]) for s, at in zip(series, places, strict=True)]
 
     if nodes is not None:
         first = records[0]
-        names = [first.outputs[at] for at in output_indices(first.outputs, nodes, first.nodes)]
+        names = [first.measured[at] for at in output_indices(first.measured, nodes, first.nodes)]
         return names, columns(nodes), ""
-    common = set(records[0].outputs).intersection(*(record.outputs for record in records))
-    shared = [name for name in records[0].outputs if name in common]
+    common = set(records[0].measured).intersection(*(record.measured for record in records))
+    shared = [name for name in records[0].measured if name in common]
     if not shared:
         raise ModelError("the results have no output in common; run them with the same outputs")
     if len(shared) <= _MOST_PANELS:
@@ -317,6 +321,7 @@ def _chosen(
     # The results take turns, lest one strong mutant choose every panel.
     turns = np.argsort(np.argsort(-difference, kind="stable"))
     turn = np.where(difference > _CLEAR_DIFFERENCE, turns, len(shared)).min(axis=0)
+    turn[[name in records[0].readouts for name in shared]] = -1
     names = [shared[at] for at in np.lexsort((-difference.max(axis=0), turn))[:_MOST_PANELS]]
     return names, columns(names), f"the {len(names)} of {len(shared)} outputs that differ most"
 

@@ -35,11 +35,15 @@ def draw_map(ax: Axes, record: Record, mean: Floats, scale: Colormap | None) -> 
     """Column k of `mean` is drawn at height k."""
     start, end = record.times[0], record.times[-1] + np.nan_to_num(record.time_tick, nan=1)
     extent = (start, end, -0.5, mean.shape[1] - 0.5)
+    # A readout may lie outside 0 to 1.
+    low, high = min(mean.min(), 0), max(mean.max(), 1)
     image = ax.imshow(
-        mean.T, scale or "Blues", origin="lower", aspect="auto", extent=extent, vmin=0, vmax=1
+        mean.T, scale or "Blues", origin="lower", aspect="auto", extent=extent, vmin=low, vmax=high
     )
     image.set_interpolation("nearest")
     ax.spines[:].set_visible(True)
     height = min(1, 25 / mean.shape[1])
     bar = ax.inset_axes((1.03, 1 - height, 0.035, height))
-    ax.figure.colorbar(image, cax=bar, label="Probability")
+    ax.figure.colorbar(
+        image, cax=bar, label="Probability" if high - low < 1.001 else "Mean over cells"
+    )

@@ -26,19 +26,24 @@ _MOST_LISTED = 20
 
 
 class Colouring:
-    """The colours of one figure of a model with these `outputs` and `nodes`.
+    """The colours of one figure of a model with these `outputs`, `nodes` and `readouts`.
 
     A default colour depends on nothing else, so it is the same for every mutant, in every plot and
     in every process. A list or a colormap is handed out in the order in which names are met.
     """
 
     def __init__(
-        self, palette: Palette | None, outputs: Sequence[str] = (), nodes: Sequence[str] = ()
+        self,
+        palette: Palette | None,
+        outputs: Sequence[str] = (),
+        nodes: Sequence[str] = (),
+        readouts: Sequence[str] = (),
     ) -> None:
         self._of_node = _output_colours(outputs, nodes)
         self._bits = {node: 1 << at for at, node in enumerate(sorted(outputs))}
         taken = set(self._of_node.values())
         self._for_states = sorted(COLOURS, key=taken.__contains__)
+        self._of_readout = dict(zip(readouts, cycle(self._for_states)))
 
         self._chosen: dict[frozenset[str], str] = {}
         self._listed: list[str] = []
@@ -74,12 +79,14 @@ class Colouring:
     def _coloured_as(self, state: frozenset[str]) -> frozenset[str]:
         """A whole state without a colour of its own takes that of its outputs, if they have one."""
         outputs = state.intersection(self._bits)
-        is_known = state in self._chosen or OTHER in state
+        is_known = state in self._chosen or not state.isdisjoint([OTHER, *self._of_readout])
         return outputs if outputs in self._chosen and not is_known else state
 
     def _default(self, name: str) -> str:
         if name == OTHER:
             return LIGHT_GREY
+        if name in self._of_readout:
+            return self._of_readout[name]
         # A whole state has the colour of its outputs, so a fixed point matches its curve.
         active = [node for node in active_nodes(name) if node in self._bits]
         if len(active) < 2:

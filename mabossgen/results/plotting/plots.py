@@ -11,7 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mabossgen.errors import ModelError, suggestion
-from mabossgen.results.plotting.bars import ERROR_BARS, add_footnote, name_rows, percent, state_bars
+from mabossgen.results.events import first_times
+from mabossgen.results.plotting.bars import (
+    ERROR_BARS,
+    add_footnote,
+    name_rows,
+    percent,
+    quantity_of,
+    state_bars,
+)
 from mabossgen.results.plotting.heatmap import draw_map, telling_rows
 from mabossgen.results.plotting.palettes import COLOURS, Colouring, Palette, gradient_of, repeats
 from mabossgen.results.plotting.style import (
@@ -37,6 +45,7 @@ from mabossgen.results.states import (
 )
 from mabossgen.results.summary import final_time, last_window_time, method_of
 from mabossgen.simulation.estimates import Distribution, Floats, Series
+from mabossgen.simulation.events import EVENTS
 
 # The panels of one figure share a Colouring, so that a list of colours is handed out once.
 Colours: TypeAlias = Palette | Colouring | None
@@ -86,9 +95,11 @@ def states(
 def nodes(
     record: Record, ax: Axes | None, names: Sequence[str] | None = None, palette: Colours = None
 ) -> Axes:
-    """Draw the outputs' probabilities over time, or only those in `names`."""
+    """Draw the outputs' probabilities and the readouts over time, or only those in `names`."""
     series = record.node_series()
-    return node_curves(ax, record.times, series, _outputs(record), names, palette, record.nodes)
+    return node_curves(
+        ax, record.times, series, _measured(record), names, palette, record.nodes, record.readouts
+    )
 
 
 def node_curves(
@@ -99,21 +110,29 @@ def node_curves(
     names: Sequence[str] | None = None,
     palette: Colours = None,
     nodes: Sequence[str] = (),
+    readouts: Sequence[str] = (),
 ) -> Axes:
     """Of a series with a column for each output, those named or else those that move most.
 
-    The model's `nodes` give the outputs the colours that they have in its other plots.
+    The model's `nodes` give the outputs the colours that they have in its other plots. The
+    last of the outputs may be `readouts`, which are shown before any that move more.
     """
     mean, error = series
-    colouring = palette if isinstance(palette, Colouring) else Colouring(palette, outputs, nodes)
+    own = outputs[: len(outputs) - len(readouts)]
+    colouring = (
+        palette if isinstance(palette, Colouring) else Colouring(palette, own, nodes, readouts)
+    )
     if names is None:
         # A population that has died out has no shares.
         movement = np.fmax.reduce(mean) - np.fmin.reduce(mean)
+        movement[len(outputs) - len(readouts) :] = np.inf
         shown = sorted(np.argsort(-movement, kind="stable")[:_MOST_CURVES].tolist())
     else:
         shown = output_indices(outputs, names, nodes)
-    ax = time_axes(ax, _nodes_title(len(shown), outputs, names), "Probability of being on")
-    names = [outputs[index] for index in shown]
+    title, names = _nodes_title(len(shown), outputs, names), [outputs[index] for index in shown]
+    ax = time_axes(
+        ax, "Readouts" if {*names} <= {*readouts} else title, quantity_of(names, readouts)
+    )
     lines = curves(ax, times, Series(mean[:, shown], error[:, shown]), colouring(names))
     add_legend(ax, lines, [node_label(name) for name in names])
     return ax
@@ -126,9 +145,12 @@ def heatmap(
     palette: Palette | None = None,
 ) -> Axes:
     """Draw a row of colour over time for each output in `names`, or for a choice of outputs."""
-    mean, outputs, scale = record.node_series().mean, _outputs(record), gradient_of(palette)
+    mean, outputs, scale = record.node_series().mean, _measured(record), gradient_of(palette)
     if names is None:
-        rows = telling_rows(mean, _MOST_CONSTANT_ROWS)
+        # A readout of another range would take the scale from the outputs.
+        are_shares = (mean.min() >= 0 and mean.max() <= 1) or not record.outputs
+        outputs = outputs if are_shares else record.outputs
+        rows = telling_rows(mean[:, : len(outputs)], _MOST_CONSTANT_ROWS)
     else:
         rows = output_indices(outputs, names, record.nodes)
     shown = [outputs[row] for row in rows]
@@ -233,7 +255,8 @@ def final_nodes(record: Record, ax: Axes | None, palette: Colours = None) -> Axe
     """Bars of the outputs in the final state or, for files that lack it, in the last window."""
     is_final = record.estimates.final_nodes is not None
     ((mean,), (error,)), when = nodes_at_end(record, is_final)
-    outputs, colouring = _outputs(record), _colouring(record, palette)
+    outputs, colouring = record.outputs, _colouring(record, palette)
+    mean = mean[: len(outputs)]
     ranked = np.argsort(-mean, kind="stable")
     # Among many nodes, those that are on in every cell would take every bar.
     always = int(np.count_nonzero(mean >= _ALWAYS)) if len(mean) > _TOP_FINAL_NODES else 0
@@ -247,6 +270,32 @@ def final_nodes(record: Record, ax: Axes | None, palette: Colours = None) -> Axe
     rest = {f"with a probability of {_ALWAYS} or more": always, "below the last bar": rarer}
     if parts := [f"{count} {which}" for which, count in rest.items() if count]:
         add_footnote(ax, f"Not shown: {'; '.join(parts)}")
+    return ax
+
+
+def final_readouts(record: Record, ax: Axes | None, palette: Colours = None) -> Axes:
+    """Bars of the readouts in the final state."""
+    end, when = nodes_at_end(record, is_final=True)
+    mean, error = (part[0, len(record.outputs) :] for part in end)
+    ax, shades = (
+        titled_axes(ax, f"Readouts in the {when}"),
+        _colouring(record, palette)(record.readouts),
+    )
+    ax.barh(range(len(mean)), mean, xerr=error, color=shades, error_kw=ERROR_BARS)
+    name_rows(ax, record.readouts, record.readouts)
+    return ax
+
+
+def event_shares(record: Record, ax: Axes | None, palette: Palette | None = None) -> Axes:
+    """Draw the share of cells that has had each event, with a dot at its median."""
+    found = first_times(record)
+    shades = Colouring(palette, [*found])([*found])
+    ax, lines = time_axes(ax, "Events", "Share of cells that have had it"), []
+    for each, shade, repeat in zip(found.values(), shades, repeats(shades), strict=True):
+        lines += ax.plot(*each.curve(record.max_time), color=shade, linestyle=line_style(repeat))
+        ax.plot(each.summary[1, 0], 0.5, "o", color=shade, markersize=4, clip_on=False)
+    ax.set_ylim(-0.03, 1.03)
+    add_legend(ax, lines, [*map(node_label, found)])
     return ax
 
 
@@ -297,13 +346,13 @@ def _ranking(
 def _colouring(record: Record, palette: Colours) -> Colouring:
     if isinstance(palette, Colouring):
         return palette
-    return Colouring(palette, record.outputs, record.nodes)
+    return Colouring(palette, record.outputs, record.nodes, record.readouts)
 
 
-def _outputs(record: Record) -> Sequence[str]:
-    if not record.outputs:
+def _measured(record: Record) -> Sequence[str]:
+    if not record.measured:
         raise ModelError(f"there is nothing to plot: {_NO_OUTPUTS}")
-    return record.outputs
+    return record.measured
 
 
 def _nodes_title(shown: int, outputs: Sequence[str], names: Sequence[str] | None) -> str:
@@ -431,7 +480,7 @@ def draw_overview(
 def _overview_title(record: Record) -> str:
     fixed = record.estimates.fixed_points
     note = "; no fixed point was reached" if fixed is not None and not len(fixed.states) else ""
-    advice = "" if record.outputs else "To see curves, choose some nodes as outputs"
+    advice = "" if record.measured else "To see curves, choose some nodes as outputs"
     return "\n".join(filter(None, [record.title, method_of(record) + note, advice]))
 
 
@@ -440,9 +489,19 @@ def _panels(record: Record, colouring: Colouring, palette: Palette | None) -> li
     found, panels = record.estimates, list[_Panel]()
     is_many = len(record.outputs) > _MOST_CURVES
     if record.outputs and found.nodes is not None:
-        panels.append(partial(nodes, record, palette=colouring))
+        series = Series(*(part[:, : len(record.outputs)] for part in found.nodes))
+        panels.append(
+            lambda ax: node_curves(ax, record.times, series, record.outputs, None, colouring)
+        )
         if found.states is not None and not is_many:
             panels.append(partial(states, record, palette=colouring))
+    if record.readouts:
+        over_time = partial(nodes, record, names=record.readouts, palette=colouring)
+        panels.append(
+            over_time if found.nodes else partial(final_readouts, record, palette=colouring)
+        )
+    if found.value(EVENTS.name):
+        panels.append(partial(event_shares, record, palette=palette))
     is_concentrated = False
     if record.outputs and (found.final or found.last_window):
         ending, title = _last_distribution(record, is_final=found.final is not None)
