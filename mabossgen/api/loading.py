@@ -36,15 +36,16 @@ def load(
     Parameters
     ----------
     model
-        The path of a `.bnd`, `.pbnd`, BoolNet or SBML-qual file. Or a pyMaBoSS `Simulation`, with
-        its mutants, outputs, initial states and settings as they are now.
+        The path of a file in any known format: MaBoSS, SBML-qual, GINsim, BoolNet, BooleanNet, AEON
+        or plain equations. Or a pyMaBoSS `Simulation`, with its mutants, outputs, initial states
+        and settings as they are now.
     *cfgs
         The paths of `.cfg` files, applied in order. Without any, the one beside the model
         (`m.cfg` or `m.bnd.cfg`) is read, if there is one.
     parameters
         Values of `$variables`. They beat those in the files, and supply any that are missing.
     use_sbml_names
-        Name the nodes of an SBML file after its species' names, not their ids.
+        Name the nodes of an SBML or GINsim file after their names, not their ids.
 
     Returns
     -------
@@ -79,7 +80,7 @@ def loads(bnd: str, *cfgs: str, parameters: Mapping[str, float] | None = None) -
     Parameters
     ----------
     bnd
-        The text of a `.bnd`, `.pbnd`, BoolNet or SBML-qual file.
+        The text of a model, in any format that `load` reads.
     *cfgs
         The texts of `.cfg` files, applied in order.
     parameters

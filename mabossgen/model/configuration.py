@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import compress
 
 from mabossgen.errors import Location, ModelError, not_for, suggestion
@@ -16,6 +17,7 @@ from mabossgen.model.expressions import (
     references,
     substitute_counts,
 )
+from mabossgen.model.levels import level_states
 from mabossgen.model.network import Network, variables_in
 from mabossgen.model.settings import (
     OPTION_NAMES,
@@ -193,10 +195,13 @@ class _Resolution:
 
     def _set_node_attribute(self, statement: SetNodeAttribute) -> None:
         attribute, location = statement.attribute.lower(), statement.location
-        node = self.network.name_of(statement.node, location)
         value = self._value(statement.value)
         if math.isnan(value):
-            raise ModelError(f"{node}.{attribute} is not a number", location)
+            raise ModelError(f"{statement.node}.{attribute} is not a number", location)
+        if statement.node in self.network.levels:
+            self._set_levels(statement, value)
+            return
+        node = self.network.name_of(statement.node, location)
         match attribute:
             case "istate" if value < 0:
                 self.initial.set_random(node)
@@ -218,6 +223,19 @@ class _Resolution:
             case _:
                 hint = suggestion(attribute, _NODE_ATTRIBUTES)
                 raise ModelError(f"unknown setting {node}.{statement.attribute}{hint}", location)
+
+    def _set_levels(self, statement: SetNodeAttribute, value: float) -> None:
+        """A species' `istate` or `refstate` is a level. Anything else goes to each of its nodes."""
+        nodes = self.network.levels[statement.node]
+        values: Mapping[str, float] = dict.fromkeys(nodes, value)
+        if statement.attribute.lower() in ("istate", "refstate") and value >= 0:
+            what = f"{statement.node}.{statement.attribute}"
+            try:
+                values = level_states(nodes, value, what)
+            except ModelError as error:
+                raise ModelError(str(error), statement.location) from None
+        for node, own in values.items():
+            self._set_node_attribute(replace(statement, node=node, value=Number(float(own))))
 
     def _set_joint_initial(self, statement: SetJointInitial) -> None:
         nodes = tuple(self.network.name_of(node, statement.location) for node in statement.nodes)
