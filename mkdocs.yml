@@ -22,7 +22,7 @@ nav:
       - Populations (PopMaBoSS): popmaboss.md
       - Coming from MaBoSS: from-maboss.md
       - pyMaBoSS notebooks: pymaboss.md
-      - GINsim, CaSQ and Cell Collective: other-tools.md
+      - Models from other tools: other-tools.md
       - Clusters: clusters.md
       - PhysiBoSS and other simulators: embedding.md
   - Reference:

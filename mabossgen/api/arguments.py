@@ -1,11 +1,12 @@
 """Python values and command-line words, checked and turned into a configuration's statements."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from mabossgen.errors import ModelError
 from mabossgen.model.expressions import Number
+from mabossgen.model.levels import level_states
 from mabossgen.model.network import Network
 from mabossgen.model.statements import (
     PlainRows,
@@ -19,6 +20,8 @@ from mabossgen.model.values import as_number as as_number
 from mabossgen.model.values import option_values as option_values
 from mabossgen.model.warnings import warn
 
+# In a list of nodes and their states, it marks a name that the model's file stores.
+STORED = object()
 _STATE_WORDS = {"ON": True, "1": True, "TRUE": True, "OFF": False, "0": False, "FALSE": False}
 
 
@@ -54,10 +57,13 @@ def as_text(value: object, what: str) -> str:
 
 
 def node_names(network: Network, names: object) -> list[str]:
-    """Known nodes, from one name or from several."""
-    if isinstance(names, str) or not isinstance(names, Iterable):
-        names = [names]
-    return [network.names[network.index(str(name))] for name in names]
+    """Known nodes, from one name or from several. A species gives the nodes of its levels."""
+    return [node for name in _names_in(names) for node in network.nodes_of(name)]
+
+
+def _names_in(names: object) -> list[str]:
+    is_one = isinstance(names, str) or not isinstance(names, Iterable)
+    return [str(names)] if is_one else [*map(str, names)]  # type: ignore[call-overload]
 
 
 def is_by_name(table: Any) -> bool:
@@ -68,14 +74,32 @@ def is_by_name(table: Any) -> bool:
 
 
 def each_node_once(network: Network, pairs: Iterable[tuple[Any, Any]], what: str) -> dict[str, Any]:
-    """The value of each node. It may be named again, in any spelling, only with the same value."""
+    """The value of each node. It may be named again, in any spelling, only with the same value.
+
+    The value of a species is its level, and a key whose value is `STORED` names a stored mutant.
+    """
     values: dict[str, Any] = {}
-    for key, value in pairs:
-        for node in node_names(network, key):
+    for key, given in pairs:
+        for node, value in _by_node(network, key, given):
             if node in values and _meaning(values[node]) != _meaning(value):
                 raise ModelError(f"{what} names {node} twice, as {values[node]} and as {value}")
             values[node] = value
     return values
+
+
+def _by_node(network: Network, key: Any, value: Any) -> Iterator[tuple[str, Any]]:
+    if value is STORED:
+        yield from network.stored.mutant(key).items()
+        return
+    for name in _names_in(key):
+        if name in network.levels and not _is_release(value):
+            yield from level_states(network.levels[name], value, name).items()
+        else:
+            yield from dict.fromkeys(network.nodes_of(name), value).items()
+
+
+def _is_release(state: object) -> bool:
+    return state is None or str(state).strip().upper() == "WT"
 
 
 def _meaning(value: object) -> object:
@@ -92,10 +116,11 @@ def parameter_values(parameters: object) -> dict[str, float]:
 def mutation_states(network: Network, mutations: object) -> dict[str, bool | None]:
     """The state in which each node is held; None, from "WT" too, lets it go."""
     states: dict[str, bool | None] = {}
+    if isinstance(mutations, str):
+        mutations = {mutations: STORED}
     pairs = as_items(mutations, "mutations", "{'p53': 'OFF'}")
     for name, state in each_node_once(network, pairs, "the mutant").items():
-        released = state is None or str(state).strip().upper() == "WT"
-        states[name] = None if released else as_state(state, f"the mutation of {name}")
+        states[name] = None if _is_release(state) else as_state(state, f"the mutation of {name}")
     return states
 
 
@@ -117,6 +142,8 @@ def initial_statements(
     network: Network, initial: Any, outputs: Iterable[str] = ()
 ) -> list[Statement]:
     """From what `Model.with_initial` takes. A table that does not say is of the `outputs`."""
+    if isinstance(initial, str):
+        return list(network.stored.state(initial))
     if _is_result_table(initial):
         column = initial["Proba"] if hasattr(initial, "columns") else initial
         if initial.index.name == "State":
@@ -124,10 +151,12 @@ def initial_statements(
         initial = column.drop(initial.attrs.get("readouts", "").split(), errors="ignore")
     statements: list[Statement] = []
     for key, value in as_items(initial, "initial states", "{'A': 1, 'B': 0.3}"):
-        nodes = tuple(node_names(network, key))
-        what = f"the initial state of {', '.join(nodes)}"
+        nodes, names = tuple(node_names(network, key)), _names_in(key)
+        what = f"the initial state of {', '.join(names)}"
+        if len(nodes) > len(names) == 1 and not hasattr(value, "items"):
+            value = dict(enumerate(value)) if isinstance(value, list | tuple) else {value: 1}
         if hasattr(value, "items"):
-            rows = [(weight, _row(states, what)) for states, weight in value.items()]
+            rows = [(weight, _row(network, names, row, what)) for row, weight in value.items()]
             statements.append(_joint(nodes, rows, what))
         elif len(nodes) == 1:
             off, on = _weights(value, what)
@@ -172,9 +201,15 @@ def _weights(value: object, what: str) -> tuple[object, object]:
     return 1 - on, on
 
 
-def _row(states: object, what: str) -> list[bool]:
-    listed = states if isinstance(states, tuple) else (states,)
-    return [as_state(state, f"each value in {what}") for state in listed]
+def _row(network: Network, names: list[str], states: object, what: str) -> list[bool]:
+    """One that is too short or too long is refused later, as in a `.cfg`."""
+    row: list[bool] = []
+    for at, state in enumerate(states if isinstance(states, tuple) else (states,)):
+        if at < len(names) and names[at] in network.levels:
+            row += level_states(network.levels[names[at]], state, what).values()
+        else:
+            row.append(as_state(state, f"each value in {what}"))
+    return row
 
 
 def _joint(

@@ -121,5 +121,7 @@ def read_events(
         found[name] = FirstTimes.known(at, np.diff(so_far, prepend=0), summary.reshape(-1, 2))
     later = {_TIMES: (EVENT_TIMES, times), _INTERVALS: (EVENT_INTERVALS, intervals)}
     return {EVENTS.name: found} | {
-        quantity.name: Deferred[Any](read) for suffix, (quantity, read) in later.items() if has(suffix)
+        quantity.name: Deferred[Any](read)
+        for suffix, (quantity, read) in later.items()
+        if has(suffix)
     }
