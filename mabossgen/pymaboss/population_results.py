@@ -11,7 +11,7 @@ import numpy as np
 from mabossgen.errors import BudgetError, ModelError
 from mabossgen.output import PathLike
 from mabossgen.populations.popmaboss import files
-from mabossgen.populations.popmaboss.engine import PopRecord, computed
+from mabossgen.populations.popmaboss.engine import PopRecord, computed, last_populations
 from mabossgen.populations.popmaboss.readout import Columns, columns_of
 from mabossgen.results.files.saving import write_files
 from mabossgen.results.states import top_columns
@@ -34,7 +34,7 @@ class PopulationArrays:
         return self._table(computed(self._record.populations).columns)
 
     def get_last_probtraj(self) -> _Table:
-        return self._table(computed(self._record.populations).columns, last=True)
+        return self._table(last_populations(self._record).columns, last=True)
 
     def get_simple_probtraj(self) -> _Table:
         return self._simple(last=False)

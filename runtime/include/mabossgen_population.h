@@ -16,10 +16,11 @@ extern "C" {
 typedef enum {
     MBG_POP_SIZE,
     MBG_POP_EXTINCT,
-    MBG_POP_NODE,      /* the cells with an output on; the label is the node's number */
-    MBG_POP_STATE,     /* the cells in the output state that is the label */
-    MBG_POP_CUSTOM,    /* whether the custom output is the double whose bits are the label */
-    MBG_POP_POPULATION /* whether the population is the one whose two-word hash is the label */
+    MBG_POP_NODE,       /* the cells with an output on; the label is the node's number */
+    MBG_POP_STATE,      /* the cells in the output state that is the label */
+    MBG_POP_CUSTOM,     /* whether the custom output is the double whose bits are the label */
+    MBG_POP_POPULATION, /* whether the population is the one whose two-word hash is the label */
+    MBG_POP_LAST_WINDOW /* no kind of its own: it confines POPULATION to the last window */
 } mbg_pop_kind;
 
 /* One of several populations, drawn in proportion to `weights`. Population i has the members from
@@ -69,8 +70,8 @@ typedef struct {
  * After MBG_BAD_RATE, a `bad_node` past the last node is death, and then each division. */
 mbg_status mbg_pop_create(const mbg_setup *cell, const mbg_pop_setup *setup, mbg_run **run);
 /* As mbg_pop_create, under a `treatment` that may be NULL and must outlive the run. When a drug
- * starts, each cell is hit or missed by itself, and her daughters are like her. Nothing happens from
- * the time `end` on, which may be INFINITY, so later windows hold the population of that time.
+ * starts, each cell is hit or missed by itself, and her daughters are like her. Nothing happens
+ * from the time `end` on, which may be INFINITY, so later windows hold the population of that time.
  * Unlike elsewhere, `end` and the treatment's times are counted in windows. */
 mbg_status mbg_pop_create_treated(const mbg_setup *cell, const mbg_pop_setup *setup,
                                   const mbg_treatment *treatment, double end, mbg_run **run);

@@ -58,6 +58,9 @@ static void move_to(PopulationRun *run, uint32_t *present, uint32_t category, Mo
 }
 
 void record_population(PopulationRun *run, Moment now, bool is_first) {
+    if (run->awaits_last_window) {
+        return;
+    }
     size_t known = run->sums.categories.entries.count;
     uint32_t category = category_of(&run->sums, MBG_POP_POPULATION, run->population_hash, 2);
     if (category == known) {

@@ -313,6 +313,7 @@ INLINE void start_population(PopulationRun *run) {
         record_custom(run, start, true);
     }
     if (records(run, MBG_POP_POPULATION)) {
+        run->awaits_last_window = records(run, MBG_POP_LAST_WINDOW) && run->setup.windows > 1;
         record_population(run, start, true);
     }
     if (run->key_words > run->words) {
@@ -358,6 +359,11 @@ INLINE int64_t follow_population(PopulationRun *run, int64_t work, bool is_plain
             draw = next_draw(run);
             time = is_discrete ? (floor(run->time / whole) + 1) * whole
                                : run->time + run->waits.lane[draw] * run->units_per_wait / total;
+        }
+        if (!is_plain && run->awaits_last_window &&
+            fmin(time, run->stop) >= (double)(run->setup.windows - 1) * whole) {
+            run->awaits_last_window = false;
+            record_population(run, (Moment){run->setup.windows - 1, whole}, true);
         }
         if (!(time < run->stop)) {
             if (run->stop == run->end) {

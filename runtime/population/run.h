@@ -90,6 +90,7 @@ typedef struct {
     PopulationSums sums;
     uint32_t custom_category;
     uint32_t population_category;
+    bool awaits_last_window; /* before it records the population */
     uint64_t population_hash[2];
     Array output_cells; /* by category, while populations are recorded */
 

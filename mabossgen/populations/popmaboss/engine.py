@@ -5,7 +5,7 @@ from array import array
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from mabossgen.populations.popmaboss.program import KIND, SIZE_COLUMN, PopProgra
 from mabossgen.populations.popmaboss.readout import Columns, Counts, Populations, Readout
 from mabossgen.results.record import Record
 from mabossgen.simulation.blocks import run_blocks
-from mabossgen.simulation.driver import Engine, Recording
+from mabossgen.simulation.driver import Engine, Recording, drive
 from mabossgen.simulation.estimates import Deferred, Estimates, Floats, Series, States
 from mabossgen.simulation.estimates import computed as computed
 from mabossgen.simulation.job import make_job
@@ -30,6 +30,8 @@ from mabossgen.simulation.written_rates import written_rates
 
 # The states of so many outputs cost no more to count than the outputs themselves.
 _FEW_OUTPUTS = 10
+# With more windows, they would take too much memory to be counted unasked.
+_FEW_WINDOWS = 10_000
 _MOST_CELLS = 2**50 - 1
 # A drug that hits only some cells, or only for a time, takes a draw for each.
 _MOST_TREATED_CELLS = 10**8
@@ -61,6 +63,8 @@ TABLES: dict[Table, Quantity] = {
     "custom": Quantity("custom", partial(_read_table, "custom"), cost=2),
     "populations": Quantity("populations", partial(_read_table, "populations"), cost=3),
 }
+# The populations of the last window alone, which take a run of their own.
+_LAST = Quantity("last populations", lambda readout: {"populations": readout.populations()})
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,7 @@ class PopEngine(Engine):
         options: RunOptions,
         if_cheap: Quantities = frozenset(),
     ) -> Estimates:
-        if unknown := quantities - {NODES, _SIZE, *TABLES.values()}:
+        if unknown := quantities - {NODES, _SIZE, _LAST, *TABLES.values()}:
             feature = f"recording {min(each.name for each in unknown)}"
             raise not_for(feature, KIND, "a row has its size and each output's cells")
         network = self.program.network
@@ -103,6 +107,8 @@ class PopEngine(Engine):
                 )
         else:
             tables = [table for table, each in TABLES.items() if each in quantities]
+            if _LAST in quantities:
+                tables.append("last_populations")
             run = self._run(settings, options, tables, settings.window_count)
             readout = Readout(run, network.names)
             parts = run.read(lambda _: [each.read(readout) for each in quantities])
@@ -151,7 +157,8 @@ class PopEngine(Engine):
         return written_rates(self.program.network, self.program.network.nodes, settings, states)
 
     def _free_tables(self, settings: Settings) -> list[Table]:
-        return ["counts"] if len(settings.outputs(self.program.network)) <= _FEW_OUTPUTS else []
+        is_few = len(settings.outputs(self.program.network)) <= _FEW_OUTPUTS
+        return ["counts"] if is_few and settings.window_count <= _FEW_WINDOWS else []
 
     def _run_past_end(
         self, settings: Settings, options: RunOptions, tables: Collection[Table], has_windows: bool
@@ -196,6 +203,16 @@ def pop_record(common: Record) -> PopRecord:
     common = replace(common, estimates=replace(common.estimates, extras=None), graph_nodes=())
     custom = tables.get("custom")
     return PopRecord(common, extras["size"], tables["counts"], tables["populations"], custom)
+
+
+def last_populations(record: PopRecord) -> Populations:
+    """A table that has the last window's populations. Unless all are known, it has no others."""
+    run = record.common.run
+    if run is None or isinstance(record.populations.known, Populations):
+        return computed(record.populations)
+    engine = PopEngine(cast(PopProgram, run.program))
+    outcome = drive(engine, run.settings, RunOptions(), Recording(frozenset([_LAST])))
+    return cast(Populations, outcome.estimates.value("populations"))
 
 
 def _cell_limit(settings: Settings, max_cells: int | None) -> int:

@@ -14,7 +14,7 @@ from mabossgen.simulation.job import Job, constant
 from mabossgen.simulation.kernel import KernelRun, bad_rate, bad_rule
 
 # The tables that a run may leave out. It always records the size and the outputs.
-Table: TypeAlias = Literal["counts", "custom", "populations"]
+Table: TypeAlias = Literal["counts", "custom", "populations", "last_populations"]
 
 # Unless told otherwise, a run stops when a population has gained so many cells.
 DEFAULT_GROWTH = 100_000_000
@@ -23,6 +23,7 @@ _KINDS: dict[Table, tuple[str, ...]] = {
     "counts": ("STATE",),
     "custom": ("CUSTOM",),
     "populations": ("STATE", "POPULATION"),
+    "last_populations": ("STATE", "POPULATION", "LAST_WINDOW"),
 }
 
 

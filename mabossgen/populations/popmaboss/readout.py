@@ -21,6 +21,7 @@ from mabossgen.simulation.job import constant
 # A spread this much smaller than the squares that it came from is only their rounding.
 _ROUNDING = 2.0**-50
 _MOMENTS = 4
+_WINDOWS_AT_ONCE = 1024
 
 
 class Columns(NamedTuple):
@@ -67,16 +68,28 @@ class Readout:
         self._windows = int(run.setup.numbers["windows"])
         self._unit = 2.0**-found.unit_bits
         self._rows, self._members = _rows(found.sums), _rows(found.members)
-        blocks = _rows(found.blocks)
-        self._blocks = blocks[np.argsort(blocks[:, 0])]
-        self._samples = self._blocks[:, 1].astype(np.float64)
+        self._blocks = blocks = _rows(found.blocks)
+        self._order = np.argsort(blocks[:, 0])
+        self._samples = blocks[self._order, 1].astype(np.float64)
         self._correction = len(blocks) / max(len(blocks) - 1, 1)
 
     def size(self) -> Series:
         """Columns of the mean size, its variance, and the probability of having no cell."""
+        moments = self._blocks[:, 2:].view(np.float64).reshape(len(self._blocks), -1, 2)
+        parts = np.array_split(moments, 1 + self._windows // _WINDOWS_AT_ONCE, axis=1)
+        variance, *errors = np.hstack([self._spread(part[self._order]) for part in parts])
+        sums = self._sums("EXTINCT")
+        extinct = np.zeros((2, self._windows))
+        extinct[:, sums.window] = self._means(sums)
+        return Series(
+            np.column_stack([self._sizes[0] / self._samples.sum(), variance, extinct[0]]),
+            np.column_stack([*errors, extinct[1]]),
+        )
+
+    def _spread(self, moments: Floats) -> Floats:
+        """Rows of the size's variance and of two errors, from each block's sums in some windows."""
         samples, total = self._samples[:, None], self._samples.sum()
-        moments = self._blocks[:, 2:].view(np.float64)
-        first, second = moments[:, 0::2], moments[:, 1::2]
+        first, second = moments[..., 0], moments[..., 1]
         mean, square = first.sum(axis=0) / total, second.sum(axis=0) / total
         of_mean = first - samples * mean
         of_variance = second - samples * square - 2 * mean * of_mean
@@ -84,14 +97,7 @@ class Readout:
             np.sqrt(self._correction * np.square(spread).sum(axis=0)) / total
             for spread in (of_mean, of_variance)
         ]
-        sums = self._sums("EXTINCT")
-        extinct = np.zeros((2, self._windows))
-        extinct[:, sums.window] = self._means(sums)
-        variance = np.maximum(square - mean**2, 0)
-        return Series(
-            np.column_stack([self._sizes[0] / total, variance, extinct[0]]),
-            np.column_stack([*errors, extinct[1]]),
-        )
+        return np.array([np.maximum(square - mean**2, 0), *errors])
 
     def nodes(self, outputs: Sequence[int]) -> Series:
         """The share of cells that have each of the `outputs` on. It is NaN without any cell."""
@@ -166,14 +172,15 @@ class Readout:
         return [f"[{','.join(each)}]" for each in members], sizes
 
     def _sums(self, kind: str) -> _Sums:
-        rows = self._rows[self._rows[:, 0] >> np.uint64(32) == constant(f"POP_{kind}")]
-        labels, words = np.split(rows[:, 1:], [-2 * _MOMENTS], axis=1)
-        unit = self._unit
+        rows, unit = self._rows, self._unit
+        # A column at a time, since a copy of whole rows would double the run's memory.
+        chosen = np.flatnonzero(rows[:, 0] >> np.uint64(32) == constant(f"POP_{kind}"))
+        first = rows.shape[1] - 2 * _MOMENTS
         moments = [
-            (words[:, at] + words[:, at + 1] * 2.0**64) * scale
+            (rows[chosen, first + at] + rows[chosen, first + at + 1] * 2.0**64) * scale
             for at, scale in ((0, unit), (2, unit**2), (4, unit), (6, unit**2))
         ]
-        return _Sums(labels, rows[:, 0].astype(np.uint32), *moments)
+        return _Sums(rows[chosen, 1:first], rows[chosen, 0].astype(np.uint32), *moments)
 
     @cached_property
     def _sizes(self) -> Floats:

@@ -16,6 +16,7 @@ import numpy as np
 from mabossgen.errors import ModelError
 from mabossgen.model.network import Network
 from mabossgen.output import PathLike
+from mabossgen.populations.upmaboss.drugs import marked, unmarked
 from mabossgen.simulation.estimates import (
     Distribution,
     distribution_of,
@@ -28,7 +29,7 @@ SUFFIX = "_last.npz"
 # Files of every earlier version must stay readable.
 _VERSION = 1
 _MAX_BYTES = 2**32
-_ABOUT = ("seed", "model_name", "mutants", "drugs")
+_ABOUT = ("seed", "model_name", "mutants", "drugs", "hit_labels")
 
 
 class Checkpoint(NamedTuple):
@@ -47,9 +48,12 @@ class Checkpoint(NamedTuple):
     model_name: str = ""
     mutants: tuple[str, ...] | None = None
     drugs: tuple[str, ...] = ()
+    # Under partial doses: the cells again, with the word of their hits, and the label of each bit.
+    hit_cells: Distribution | None = None
+    hit_labels: tuple[str, ...] = ()
 
     def cells_in(self, network: Network) -> Distribution:
-        """The cells as states of a network that has the same nodes, in any order."""
+        """The cells with their hits, as states of a network with the same nodes in any order."""
         if not len(self.cells.states):
             raise ModelError("the population to continue from has died out")
         if differing := sorted(set(self.nodes) ^ set(network.names)):
@@ -58,12 +62,15 @@ class Checkpoint(NamedTuple):
                 f"but {differing[0]} is in just one of the two"
             )
         places = {name: place for place, name in enumerate(self.nodes)}
-        states = projected(self.cells.states, [places[name] for name in network.names])
-        return distribution_of(states, self.cells.probability)
+        cells = self.hit_cells or marked(self.cells, 0)
+        states = projected(cells.states[:, :-1], [places[name] for name in network.names])
+        return distribution_of(np.hstack([states, cells.states[:, -1:]]), cells.probability)
 
 
 def write_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
     """Write what a later run needs to continue, as a compressed .npz at exactly `path`."""
+    hit = checkpoint.hit_cells
+    hits: Any = {"hit_states": hit.states, "hit_probabilities": hit.probability} if hit else {}
     with path.open("wb") as file:
         np.savez_compressed(
             file,
@@ -79,6 +86,7 @@ def write_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
             runs=checkpoint.runs,
             random_stream=checkpoint.random_stream,
             about=json.dumps({name: getattr(checkpoint, name) for name in _ABOUT}),
+            **hits,
         )
 
 
@@ -106,7 +114,7 @@ def read_checkpoint(name: PathLike) -> Checkpoint:
     except PermissionError as error:
         raise ModelError(f"cannot read {path}: {error.strerror}") from None
     except (
-        *(ValueError, TypeError, KeyError, AttributeError, OSError, EOFError, RuntimeError),
+        *(ValueError, TypeError, LookupError, AttributeError, OSError, EOFError, RuntimeError),
         *(zipfile.BadZipFile, zlib.error),
     ):
         raise ModelError(f"{path} is damaged, or is not a population's *{SUFFIX} file") from None
@@ -131,4 +139,9 @@ def _checked(arrays: Mapping[str, Any]) -> Checkpoint:
     stream = int(arrays.get("random_stream", FIRST_RANDOM_STREAM))
     about = json.loads(str(arrays.get("about", "{}")))
     known: Any = {key: tuple(each) if type(each) is list else each for key, each in about.items()}
+    if "hit_states" in arrays:
+        hit_states = arrays["hit_states"].astype(np.uint64, casting="equiv")
+        known["hit_cells"] = distribution_of(hit_states, arrays["hit_probabilities"])
+        if not np.array_equal(unmarked(known["hit_cells"]).states, states):
+            raise ValueError
     return Checkpoint(nodes, cells, on_probabilities, time, ratio, runs, stream)._replace(**known)

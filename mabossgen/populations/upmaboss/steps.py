@@ -1,5 +1,6 @@
 """Following a population step by step: a run of its network, then its rules, and so on."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Unpack
@@ -8,15 +9,15 @@ import numpy as np
 
 from mabossgen.api import arguments
 from mabossgen.api.model import Model, single_network
-from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError, SimulationError, not_for
 from mabossgen.formats.files import read_text
 from mabossgen.formats.upp import parse_population
 from mabossgen.model.settings import Settings, mutation_labels
 from mabossgen.model.statements import MAX_STEPS, PopulationRules
-from mabossgen.model.treatment import refuse_drugs
+from mabossgen.model.treatment import warn_of_late_drugs
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
+from mabossgen.populations.upmaboss import drugs
 from mabossgen.populations.upmaboss.checkpoint import Checkpoint, read_checkpoint
 from mabossgen.populations.upmaboss.result import Curves, UPMaBoSSResult
 from mabossgen.populations.upmaboss.updates import Updater
@@ -41,16 +42,6 @@ _NOT_FOR_STEPS = (
 )
 
 
-def last_cells(
-    program: Program, settings: Settings, options: RunOptions, first_cells: Distribution | None
-) -> Distribution:
-    """The whole states in the last window of a run."""
-    engine, recording = CellEngine(program, first_cells), Recording(frozenset([LAST_CELLS]))
-    last = drive(engine, settings, options, recording).estimates.last_window
-    assert last is not None
-    return last
-
-
 class SteppedPopulation:
     """Call `run`, then `apply_rules` and `run` in turn."""
 
@@ -65,7 +56,12 @@ class SteppedPopulation:
         self._settings = with_fixed_seed(model.settings)
         self._runs = start.runs if start else 0
         self._updater = Updater(model, rules, np.random.default_rng(self._stream(_UPDATE_STREAM)))
-        self._first_cells = start.cells_in(model.network) if start else None
+        self._first_time = start.time if start else 0.0
+        # Until a run has drawn them from the initial states, the cells have only their hits.
+        undrawn = distribution_of(np.zeros((1, 1), np.uint64), np.ones(1))
+        cells = start.cells_in(model.network) if start else undrawn
+        known = start.hit_labels if start else ()
+        self._first_cells = drugs.with_hits(cells, known, self._settings.drugs)
         self._on_probabilities = {**(start.on_probabilities if start else {}), **on_probabilities}
         self._updated = [update.name for update in rules.variables]
         self._ratios = [1.0]
@@ -76,9 +72,7 @@ class SteppedPopulation:
         """Simulate the cells for one step, and record its nodes and variables."""
         settings = self._next_settings()
         try:
-            self._last = last = last_cells(
-                self._model.program, settings, options, self._first_cells
-            )
+            self._last = last = self._last_cells(settings, options)
         except SimulationError as error:
             raise SimulationError(f"at step {len(self._nodes)}: {error}") from error
         self._runs += 1
@@ -86,6 +80,25 @@ class SteppedPopulation:
             node_probabilities(last.states, last.probability, len(self._model.nodes))
         )
         self._variables.append([settings.variables[name] for name in self._updated])
+
+    def _last_cells(self, settings: Settings, options: RunOptions) -> Distribution:
+        """The whole states in the last window, from a run for each set of hits."""
+        groups, found = [*drugs.by_hits(self._first_cells)], []
+        seeds = self._stream(_SIMULATION_STREAM).generate_state(len(groups), np.uint64).tolist()
+        time = self._first_time + settings.max_time * len(self._nodes)
+        for (hits, share, cells), seed in zip(groups, seeds, strict=True):
+            own = replace(
+                settings,
+                drugs=drugs.acting(settings.drugs, hits, time, settings.max_time),
+                seed_pseudorandom=seed,
+                # A rare group may yet take over, and so is followed with more than its share.
+                sample_count=math.ceil(settings.sample_count * max(share, 0.5 / len(groups))),
+            )
+            engine = CellEngine(self._model.program, cells if cells.states.size else None)
+            estimates = drive(engine, own, options, Recording(frozenset([LAST_CELLS]))).estimates
+            assert estimates.last_window is not None
+            found.append(drugs.marked(estimates.last_window, hits, share))
+        return Distribution(*map(np.concatenate, zip(*found, strict=True)))
 
     def apply_rules(self) -> bool:
         """Apply the rules to the last run's cells, and tell whether any are left."""
@@ -102,15 +115,16 @@ class SteppedPopulation:
         """The steps so far, with a checkpoint. Times and ratios go on from any continued run's."""
         model, start = self._model, self._start
         steps = np.arange(len(self._ratios))
-        times = (start.time if start else 0) + self._settings.max_time * steps
+        times = self._first_time + self._settings.max_time * steps
         ratios = (start.ratio if start else 1) * np.array(self._ratios)
         p_on = self._updater.on_probabilities(self._last) if len(self._last.states) else {}
+        labels = drugs.hit_labels(self._settings.drugs)
         outputs = [model.network.indices[name] for name in model.outputs]
         return UPMaBoSSResult(
             seed=self._settings.seed_pseudorandom,
             checkpoint=Checkpoint(
                 model.nodes,
-                self._last,
+                drugs.unmarked(self._last),
                 p_on,
                 float(times[-1]),
                 float(ratios[-1]),
@@ -119,6 +133,8 @@ class SteppedPopulation:
                 model_name=name_of(model.network),
                 mutants=tuple(mutation_labels(model.settings.mutations)),
                 drugs=tuple(drug.label for drug in model.settings.drugs),
+                hit_cells=self._last if labels else None,
+                hit_labels=labels,
             ),
             _times=times,
             _ratios=Curves(("PopRatio",), ratios[:, None]),
@@ -133,10 +149,7 @@ class SteppedPopulation:
         for name, p_on in self._on_probabilities.items():
             if name not in updated.mutations:
                 schedules[name] = tuple(({0.0: p_on} | dict(schedules.get(name, ()))).items())
-        seed = int(self._stream(_SIMULATION_STREAM).generate_state(1, np.uint64)[0])
-        return replace(
-            self._settings, variables=updated.variables, schedules=schedules, seed_pseudorandom=seed
-        )
+        return replace(self._settings, variables=updated.variables, schedules=schedules)
 
     def _stream(self, purpose: int) -> np.random.SeedSequence:
         seed = self._settings.seed_pseudorandom % 2**64
@@ -157,7 +170,8 @@ def population(
     Parameters
     ----------
     model
-        The network of each cell. Its `max_time` is the length of one step.
+        The network of each cell. Its `max_time` is the length of one step. A drug that hits a
+        cell hits its daughters, and its `start` and `end` count in the population's whole time.
     upp
         The `.upp` file with the population's rules.
     steps
@@ -168,11 +182,6 @@ def population(
         Nodes to draw anew at the start, each with its probability of being on.
     **options
         As in `Model.run`, for each step's run. `progress` counts the runs.
-
-    Returns
-    -------
-    UPMaBoSSResult
-        The population's size, nodes and variables at each step.
 
     Examples
     --------
@@ -186,7 +195,6 @@ def population(
         if getattr(run, name):
             raise not_for(name, "UPMaBoSS", "each step is a sampled run of max_time")
     model = single_network(model, "population").with_settings(**run.settings)
-    refuse_drugs(model.settings, "a population")
     path = arguments.as_path(upp, "the .upp file")
     rules = parse_population(read_text(path), path)
     steps = _step_count(rules.steps if steps is None else steps, path)
@@ -197,6 +205,11 @@ def population(
             "the earlier steps came from a version of mabossgen with another random stream; "
             "they are as valid as those that follow, but the seed may no longer repeat them"
         )
+    first_time = start.time if start else 0.0
+    warn_of_late_drugs(model.settings.drugs, first_time + (steps + 1) * model.settings.max_time)
+    for drug in model.settings.drugs:
+        if drug.end <= first_time:
+            warn(f"the drug {drug.label} ends before time {first_time:g}, when this run starts")
     for step in range(steps + 1):
         if step and not cells.apply_rules():
             break

@@ -251,6 +251,14 @@ def test_pymaboss_leaves_out_a_negative_custom_output(simulation, model):
     assert -1 not in simulation.run().get_custom_states_probtraj()
 
 
+def test_pymaboss_gets_the_last_populations_without_all_others(simulation, result):
+    theirs = simulation.run()
+    last = theirs.get_last_states_probtraj()
+    assert theirs.cmaboss_result._record.populations.known is None
+    expected = result.populations().iloc[-1]
+    assert last.to_dict() == expected[expected > 0].to_dict()
+
+
 def test_pymaboss_shows_the_network_as_cmaboss_does(simulation):
     assert str(simulation.network) == simulation.str_bnd()
     assert simulation.network.keys()[0] == simulation.network.values()[0].getLabel() == "Stem"
