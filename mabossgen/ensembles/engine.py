@@ -57,12 +57,14 @@ class Plan(NamedTuple):
         """The number of blocks, and them. With `traced`, only those with such trajectories."""
         job_of = cache(partial(self.job, quantities, traced))
         by_block = [*portions_by_block(self.counts, self.tabulated.batches, traced)]
-        mean_count = sum(self.counts) / len(self.counts)
+        # Members of n samples give each the weight n + 1, and the others n. Those sum exactly.
+        fewest, most = min(self.counts), max(self.counts)
+        weights = {fewest: most / 2 ** most.bit_length(), most: fewest / 2 ** most.bit_length()}
 
         def block(number: int) -> Block:
             portions = by_block[number]
-            if self.weighs_members and not mean_count.is_integer():
-                portions = [p._replace(weight=mean_count / self.counts[p.member]) for p in portions]
+            if self.weighs_members and fewest < most:
+                portions = [p._replace(weight=weights[self.counts[p.member]]) for p in portions]
             members = [portion.member for portion in portions]
             places: dict[int, int] = {}
             jobs = [places.setdefault(self.groups[member], len(places)) for member in members]

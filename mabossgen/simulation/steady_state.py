@@ -7,6 +7,7 @@ and look far beyond the time that is chosen.
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cache
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -63,7 +64,13 @@ def lengthen(
     """
     samples = math.ceil(min((2 / tolerance) ** 2, _MOST_TRIAL_SAMPLES))
     last_event = max(filter(math.isfinite, change_times), default=0)
-    slowest = slowest_rate(settings)
+
+    @cache
+    def slowest_until(doublings: int) -> float:
+        # A drug, a schedule or the network itself may have opened a slower step since the start.
+        at_end = slowest_rate(_trial_settings(settings, doublings, samples))
+        return min(at_end, slowest_until(0)) if doublings else at_end
+
     halves: list[Series] = []
     steps = 0
     for doublings in range(MOST_DOUBLINGS + 1):
@@ -83,11 +90,9 @@ def lengthen(
         is_far = doublings - _first_at_rest(halves, tolerance) >= _DOUBLINGS_AHEAD
         is_still = _movement(halves[-1], halves[-1]).max(initial=0) <= _NO_MOVEMENT
         is_enough = is_costly and is_far and is_still and trial.max_time > 2 * last_event
-        if is_enough or doublings == MOST_DOUBLINGS:
-            # A drug, a schedule or the network itself may have opened a slower step since.
-            slowest = min(slowest, slowest_rate(trial))
-            if trial.max_time > _SHOWING_SHARE / slowest:
-                break
+        if is_enough and trial.max_time > _SHOWING_SHARE / slowest_until(doublings):
+            break
+    slowest = slowest_until(len(halves) - 1)
 
     last = _movement(halves[-1], halves[-1])
     is_moving = last > tolerance

@@ -288,3 +288,28 @@ def test_the_plot_keeps_the_distances_between_three_members(result):
     points = np.array(result.plot_members(Figure().add_subplot()).collections[0].get_offsets())
     rows = result.members()[list(result.outputs)].to_numpy()
     assert_allclose(*(np.linalg.norm(each[:, None] - each, axis=2) for each in (points, rows)))
+
+
+@pytest.mark.parametrize("samples", [400, 500, 1000])
+def test_members_count_alike_however_the_samples_divide(samples):
+    settings = "S.istate = 1; max_time = 50; time_tick = 10;"
+    pair = [mabossgen.loads(f"node S {{}} G : {rule}", settings) for rule in ("S", "!S")]
+    result = mabossgen.load_ensemble(pair * 200).run(samples=samples)
+    assert result.samples == samples
+    assert result.nodes()["G"].iloc[-1] == 0.5
+    assert result.states().iloc[-1].tolist() == result.fixed_points().Proba.tolist() == [0.5, 0.5]
+
+
+def test_members_keep_their_own_drugs_and_mutants_through_a_washout(models):
+    members = [models[0].treat({"B": 0.5}, start=1), models[1].mutate({"C": "ON"}), models[2]]
+    ensemble = mabossgen.load_ensemble(members).treat({"C": 0.7}, start=0.5, end=2)
+    exact = [each.treat({"C": 0.7}, start=0.5, end=2).run(exact=True).nodes() for each in members]
+    found = ensemble.run().nodes()
+    assert_near(found, (mean_of(exact))[found.columns], 60_000)
+
+
+def test_saving_refuses_a_folder_with_other_networks(ensemble, tmp_path):
+    (tmp_path / "other.bnet").write_text("A, A")
+    with pytest.raises(mabossgen.OutputError, match=r"other\.bnet would be read back"):
+        ensemble.save(tmp_path)
+    assert len([*tmp_path.iterdir()]) == 1

@@ -14,6 +14,7 @@ from processes import descendants, is_gone, started, succeed, wait_until
 
 from mabossgen.errors import Location, ModelError, SimulationError
 from mabossgen.parallel.executors import capacity, local_workers, run_tasks
+from mabossgen.parallel.workers import Workers, stop_kept_workers
 
 
 def die(_):
@@ -106,3 +107,21 @@ def test_workers_die_with_their_parent(tmp_path):
         (worker,) = descendants(parent)
         parent.kill()
         wait_until(lambda: is_gone(worker))
+
+
+def process_of(_):
+    return os.getpid()
+
+
+def test_workers_are_kept_until_their_surroundings_change(monkeypatch):
+    def processes():
+        return set(Workers(2).map(process_of, range(40), 40, is_long=True))
+
+    first = processes() | processes()
+    assert os.getpid() not in first
+    assert len(first | processes()) <= 2
+    monkeypatch.setenv("MABOSSGEN_MEMORY", "77")
+    last = processes()
+    assert first.isdisjoint(last)
+    stop_kept_workers()
+    assert not any(map(psutil.pid_exists, first | last))

@@ -3,6 +3,7 @@
 import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from command_line import mabossgen as command
@@ -132,3 +133,34 @@ def test_the_command_says_what_is_moving_and_takes_both_bounds(model, tmp_path, 
     assert status == 0 and "to time 20," in out and "Still moving" not in out + err
     assert command("run", bnd, "--precision", 1e-3, "--samples", 600).out.startswith("600 ")
     assert "cap of 600 samples" in caplog.text
+
+
+RESISTANCE = """
+node T { rate_up = 1; rate_down = 0; }
+node Res { rate_up = T ? 0 : 1e-5; rate_down = 0; }
+node B { rate_up = 100; rate_down = 100; }
+"""
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda load: load().treat({"T": 1}),
+        lambda load: load().treat({"T": 0.5}, start=3),
+        lambda load: load("T.schedule = 3:0;").treat({"T": 1}, mode="rate"),
+        lambda load: mabossgen.load_ensemble([load(), load().mutate({"T": "OFF"})]),
+        lambda load: load("init_pop = 1;").treat({"T": 1}),
+    ],
+    ids=["drug", "late drug", "schedule", "ensemble", "population"],
+)
+def test_a_slow_step_is_warned_of_whatever_opens_it(change, caplog, monkeypatch):
+    monkeypatch.setattr(steady_state, "MOST_DOUBLINGS", 5)
+    settings = "T.istate = 1; Res.istate = 0; max_time = 1; sample_count = 100;"
+    change(partial(mabossgen.loads, RESISTANCE, settings)).run(steady_state=0.1)
+    assert "a rate of only 1e-05" in caplog.text
+
+
+def test_a_population_that_grows_for_ever_has_no_steady_state(caplog):
+    growing = mabossgen.loads("node A {} division { rate = 1; }", "max_time = 1;")
+    growing.run(samples=50, steady_state=0.1)
+    assert "still move: Pop" in caplog.text

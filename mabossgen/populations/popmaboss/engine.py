@@ -36,7 +36,7 @@ _MOST_CELLS = 2**50 - 1
 # A drug that hits only some cells, or only for a time, takes a draw for each.
 _MOST_TREATED_CELLS = 10**8
 # A few populations tell what a trial for a steady state would cost, and whether they explode.
-_PILOT_SAMPLES, _TRIAL_EVENTS, _TRIAL_GROWTH = 32, 2e7, 100_000
+_PILOT_SAMPLES, _MOST_TRIAL_EVENTS, _TRIAL_GROWTH = 32, 2e8, 100_000
 
 
 @dataclass(frozen=True)
@@ -134,8 +134,15 @@ class PopEngine(Engine):
             pilot = self.simulate(few, frozenset(), replace(alone, max_cells=limit))
         except SimulationError as error:
             raise TooCostly(str(error)) from None
-        samples = int(_TRIAL_EVENTS * _PILOT_SAMPLES / max(pilot.steps, 1))
-        samples = min(max(samples, _PILOT_SAMPLES), settings.sample_count)
+        # A trial of single cells has enough samples for a variance of 1/4. Large
+        # populations vary less.
+        variance = _PILOT_SAMPLES * self.largest_error(pilot) ** 2
+        samples = min(max(int(settings.sample_count * 8 * variance), 256), settings.sample_count)
+        if (events := pilot.steps * samples / _PILOT_SAMPLES) > _MOST_TRIAL_EVENTS:
+            raise TooCostly(
+                f"a search for the steady state would take {events:.1g} events to reach time "
+                f"{settings.max_time:g}; run without steady_state, or give it a larger value"
+            )
         found = super().trial(replace(settings, sample_count=samples), options)
         assert found.nodes and found.final_nodes
         # A change in the logarithm is relative to the number of cells.

@@ -240,3 +240,36 @@ def test_against_popmaboss(shared, bnd, cfg, samples):
         tables.append((ours.populations(), theirs.get_probtraj()))
     for table, (values, _, names, _) in tables:
         assert_near(values, table.reindex(columns=names, fill_value=0), samples / 1.1)
+
+
+# A cell divides while A is on, and both daughters turn it on, unless a drug holds it.
+CYCLING = "node A {} division { rate = A; A.daughter1 = 1; A.daughter2 = 1; } death { rate = $d; }"
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "mean"),
+    [
+        (0, None, lambda t: 0.4 + 0.6 * np.exp(t)),
+        (0.55, None, lambda t: np.where(t < 0.55, np.exp(t), 0.4 * np.exp(0.55) + 0.6 * np.exp(t))),
+    ],
+)
+def test_a_drug_hits_each_cell_by_itself(start, end, mean):
+    model = loads(CYCLING, RUN + "$d = 0; A.istate = 1; init_pop = 5; time_tick = 0.05;")
+    size = model.treat({"A": 0.4}, start=start, end=end).run(samples=5000).size(errors=True)
+    assert_within_errors(size, "Pop", 5 * window_means(mean, 40, 0.05))
+    # If the five first cells shared one draw, four populations in ten would never grow.
+    assert size["Var"].iloc[-1] < 0.45 * size["Pop"].iloc[-1] ** 2
+
+
+def test_a_drug_that_hits_a_cell_hits_her_daughters():
+    bnd = "node A {} division { rate = 1; A.daughter1 = 1; A.daughter2 = 1; }"
+    model = loads(bnd, RUN + "A.istate = 1; custom_pop_output = #cell(A) * #cell(<nil>) > 0;")
+    result = model.treat({"A": 0.4}).run(samples=5000)
+    assert_within_errors(result.nodes(errors=True), "A", 0.6)
+    assert list(result.custom()) == [0]
+
+
+def test_drugs_in_discrete_time_follow_the_step_that_is_due():
+    model = loads("node A { rate_up = 1; }", "A.istate = 0; init_pop = 1; discrete_time = 1;")
+    treated = model.with_settings(max_time=4, time_tick=1).treat({"A": 1}, start=1, end=2.5)
+    assert treated.run(samples=10).nodes()["A"].tolist() == [0, 0, 0, 1]
