@@ -7,7 +7,7 @@ from html import escape
 from mabossgen.compiler.program import Program
 from mabossgen.model.evaluation import evaluate
 from mabossgen.model.expressions import Alias, NodeRef, Variable, cell_counts, references
-from mabossgen.model.network import Node
+from mabossgen.model.network import Network, Node
 from mabossgen.model.settings import Settings, mutation_labels
 from mabossgen.model.shortcuts import variables_read
 from mabossgen.model.statements import Statement
@@ -93,6 +93,12 @@ def _kernel(program: Program, settings: Settings) -> str:
         return "lanes (512 trajectories at a time)"
     causes = ", ".join(program.direct_nodes[:_MOST_NAMES])
     return f"scalar, which is slower, because the rates of {causes} do arithmetic on many nodes"
+
+
+def fixed_inputs(network: Network, settings: Settings) -> list[str]:
+    """The inputs that start in the same state in every cell."""
+    fixed = _fixed_at_start(settings)
+    return [node.name for node in network.nodes if node.name in fixed and _is_input(node, settings)]
 
 
 def _is_input(node: Node, settings: Settings) -> bool:

@@ -2,12 +2,14 @@
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from mabossgen.api.model import Model
+from mabossgen.api.base import BaseModel
 from mabossgen.cli import options
 from mabossgen.cli.console import note
 from mabossgen.errors import ModelError
@@ -34,7 +36,9 @@ def add_study_options(
     options.add_model_options(parser, with_initial=with_initial)
     options.add_run_options(parser)
     method = parser.add_argument_group("the method")
-    options.add_option_flags(method, "exact", "precision", "steady_state")
+    options.add_option_flags(
+        method, "exact", "precision", "steady_state", "random_sampling", "max_cells"
+    )
     results = parser.add_argument_group("the results")
     results.add_argument(
         "--states", action="store_true", help="add a column for each state of the outputs"
@@ -82,7 +86,7 @@ def draw_outputs(
 
 
 def run_and_report(
-    model: Model,
+    model: BaseModel[Any],
     study: Study,
     arguments: argparse.Namespace,
     describe: Callable[[StudyResult], str] = summarise,
@@ -108,6 +112,7 @@ def run_and_report(
             model,
             study,
             **keywords,
+            max_time=model.settings.max_time if _chooses_max_time(arguments) else None,
             states=arguments.states,
             progress=progress,
             output=output,
@@ -120,6 +125,11 @@ def run_and_report(
     print(describe(result), file=sys.stderr if rows_on_stdout else sys.stdout, flush=True)
     if written:
         note(f"Wrote {', '.join(map(str, written))}")
+
+
+def _chooses_max_time(arguments: argparse.Namespace) -> bool:
+    lines = " ".join(each for each in arguments.configuration if isinstance(each, str))
+    return arguments.max_time is not None or bool(re.search(r"(?i)(?<![$\w])max_time", lines))
 
 
 @contextmanager

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from mabossgen.api.model import Model
+from mabossgen.api.base import BaseModel, Change
 from mabossgen.errors import ModelError
 from mabossgen.formats.printing import format_number
 from mabossgen.model.drugs import Drug, RateFactors, targets_label
@@ -15,7 +14,7 @@ from mabossgen.model.settings import Settings
 
 WILD_TYPE = "WT"
 
-_Model = TypeVar("_Model", bound=Model)
+_Model = TypeVar("_Model", bound=BaseModel[Any])
 _STATES = {True: "ON", False: "OFF", None: WILD_TYPE}
 # The fields that hold a value for each name, with how a message calls that name.
 _NAMED = {
@@ -90,11 +89,10 @@ class Condition:
             changed = changed.treat(doses, drug.mode, drug.start, end)
         if self.rate_factors:
             factors = (RateFactors(node, *each) for node, each in self.rate_factors.items())
-            changed = copy(changed)
-            vars(changed)["settings"] = replace(changed.settings, rate_factors=tuple(factors))
+            changed = changed._changed(Change(rate_factors=(*factors,)))
         return changed  # type: ignore[no-any-return]
 
-    def settings(self, model: Model) -> Settings:
+    def settings(self, model: BaseModel[Any]) -> Settings:
         """Those of the changed model."""
         return self.apply(model).settings
 

@@ -3,11 +3,11 @@
 import math
 import re
 import sys
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from mabossgen.api.arguments import mutation_states
+from mabossgen.api.base import BaseModel
 from mabossgen.api.doses import drugs_given
-from mabossgen.api.model import Model
 from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError, suggestion
 from mabossgen.model.drugs import Drug
@@ -33,13 +33,13 @@ class Regimen(NamedTuple):
     start: float = 0
     end: float | None = None
 
-    def drugs(self, model: Model, name: object) -> tuple[Drug, ...]:
+    def drugs(self, model: BaseModel[Any], name: object) -> tuple[Drug, ...]:
         """The drug of this name, or none at the dose 0."""
         return drugs_given(model.network, {name: self.dose}, self.mode, self.start, self.end)
 
 
 def parse_label(
-    model: Model, label: str, kind: LabelKind = "condition", regimen: Regimen | None = None
+    model: BaseModel[Any], label: str, kind: LabelKind = "condition", regimen: Regimen | None = None
 ) -> Condition:
     """The condition of a label such as `AKT=OFF;ERK=0.5@1:3;$k*2;p53.istate=0.3;C: A | B`."""
     parts: list[str] = []
@@ -69,7 +69,7 @@ def _scaled(value: float, sign: str, factor: float) -> float:
     return math.copysign(sys.float_info.max, scaled) if is_too_large else scaled
 
 
-def variable_name(model: Model, name: object) -> str:
+def variable_name(model: BaseModel[Any], name: object) -> str:
     """A variable of the model, without its `$`."""
     known = model.settings.variables
     if (bare := str(name).removeprefix("$")) not in known:
@@ -78,7 +78,7 @@ def variable_name(model: Model, name: object) -> str:
     return bare
 
 
-def _parse_part(model: Model, part: str, kind: LabelKind, regimen: Regimen) -> Condition:
+def _parse_part(model: BaseModel[Any], part: str, kind: LabelKind, regimen: Regimen) -> Condition:
     network = model.network
     if part in network.stored.mutants and not (kind == "treatment" and network.has(part)):
         return Condition(part, mutations=network.stored.mutant(part))
@@ -89,7 +89,9 @@ def _parse_part(model: Model, part: str, kind: LabelKind, regimen: Regimen) -> C
         if match[2] == "/" and not value:
             raise ModelError(f"{part} divides by 0")
         if match[2] != "=":
-            value = _scaled(model.settings.variables[name], match[2], value)
+            if name not in (agreed := model.parameters):
+                raise ModelError(f"${name} differs between members, and so cannot be scaled")
+            value = _scaled(agreed[name], match[2], value)
         return Condition(part, {name: value})
     if match := _INITIAL.fullmatch(part):
         if nodes := network.levels.get(match[1]):

@@ -1,5 +1,6 @@
 """The one reader of a table whose rows are conditions, for sweeps, fits and scores alike."""
 
+import math
 import os
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
@@ -7,7 +8,7 @@ from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 from mabossgen.api.arguments import as_state
-from mabossgen.api.model import Model
+from mabossgen.api.base import BaseModel
 from mabossgen.conditions.condition import WILD_TYPE, Condition
 from mabossgen.conditions.ids import is_row_numbers, without_row_numbers
 from mabossgen.conditions.labels import LabelKind, Regimen, parse_label
@@ -19,6 +20,7 @@ from mabossgen.formats.tables import (
     Numbers,
     is_blank,
     is_id_title,
+    is_number,
     is_remark_title,
     read_table,
 )
@@ -43,7 +45,7 @@ class ConditionTable:
 
     def __init__(
         self,
-        model: Model,
+        model: BaseModel[Any],
         source: "PathLike | pd.DataFrame",
         decimal: str | None = None,
         observed: Collection[str] | None = None,
@@ -53,8 +55,6 @@ class ConditionTable:
         kinds = {*_SETTING, "readout", "error", "sd", *(observed or ())}
         if isinstance(source, str | os.PathLike):
             kinds.add("labels")  # In a DataFrame they may be ids, which then replace its index.
-        elif isinstance(source, pd.DataFrame) and source.index.nlevels > 1:
-            source = source.reset_index(allow_duplicates=True)
 
         def is_column(title: str) -> bool:
             is_midas = self.has_data and is_midas_title(title)
@@ -114,11 +114,12 @@ class ConditionTable:
             raise self.error(str(error), row, column) from None
 
     def naming_cells(self, at: int) -> list[str | float]:
-        """The cells of one of the `naming` columns, in which doses are numbers."""
-        if at not in self._settings:
+        """The cells of one of the `naming` columns, in which doses and times are numbers."""
+        if at in self._labels or self._regimen.get(at) == "mode":
             return [row.cells[at] for row in self.table.rows]
-        dose = partial(read_share, numbers=self.numbers)
-        return [self.read(row, at, dose) or 0.0 for row in range(len(self.table.rows))]
+        number, rows = partial(_read_value, numbers=self.numbers), range(len(self.table.rows))
+        blank = math.inf if self._regimen.get(at) == "end" else 0.0
+        return [self.read(row, at, number) or blank for row in rows]
 
     def error(self, message: str, row: int, column: int) -> ModelError:
         """An error that names the cell."""
@@ -205,7 +206,7 @@ class ConditionTable:
         candidates: list[int] = []
         for at in unread:
             cells = self.cells(at)
-            is_text = bool(cells) and all(cell[0].isalpha() for cell in cells)
+            is_text = bool(cells) and not any(map(is_number, cells))
             is_first = at < self.first_read and all(map(is_count, candidates))
             if (titles[at] or cells) and not is_remark_title(titles[at]):
                 candidates += [at] * (is_first or is_text or is_id_title(titles[at]))

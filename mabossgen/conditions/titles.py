@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
+from mabossgen.api.base import BaseModel
 from mabossgen.api.doses import drug_targets
-from mabossgen.api.model import Model
 from mabossgen.errors import ModelError
 from mabossgen.formats.tables import Table
 from mabossgen.model.drugs import targets_label
@@ -85,14 +85,14 @@ class Titles(Generic[_Meaning]):
 class ConditionTitles(Titles[Column]):
     """The titles of a table of conditions, and of what was measured under them."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: BaseModel[Any]) -> None:
         self._network = network = model.network
         nodes = {spelling: network.names[at] for spelling, at in network.indices.items()}
         nodes |= {species: species for species in network.levels}
         super().__init__(
             {
-                **{name: Column("readout", name) for name in getattr(model, "measured", ())},
-                **{f"${name}": Column("variable", name) for name in model.parameters},
+                **{name: Column("readout", name) for name in model.measured},
+                **{f"${name}": Column("variable", name) for name in model.settings.variables},
                 **{f"{title}.istate": Column("initial", name) for title, name in nodes.items()},
                 **{title: Column("node", name) for title, name in nodes.items()},
             }

@@ -175,6 +175,29 @@ def _checked_bound(formula: Formula, values: tuple[tuple[str, float], ...]) -> f
     return float(largest)
 
 
+def value_range(formula: Formula, variables: Mapping[str, float]) -> tuple[float, float]:
+    """A `formula`'s lowest and highest value. Of many nodes, those that no one flip can pass."""
+    names = (name.name for name in references(formula.expression) if isinstance(name, NodeRef))
+    nodes = [*dict.fromkeys(names)]
+
+    def extreme(sign: int) -> float:
+        states, best = np.array(_trial_states(len(nodes)), np.bool_), -math.inf
+        while True:
+            columns = dict(zip(nodes, states, strict=True))
+            found = np.atleast_1d(
+                sign * values_in(formula.expression, columns.__getitem__, variables)
+            )
+            if not (top := float(np.fmax.reduce(found))) > best:
+                return sign * best
+            best, states = (
+                top,
+                states[:, [np.nanargmax(found)]]
+                ^ np.eye(len(nodes), len(nodes) + 1, dtype=np.bool_),
+            )
+
+    return extreme(-1), extreme(1)
+
+
 def _trial_states(nodes: int) -> Any:
     """A row of flags for each node. Random states have every share of their nodes on."""
     if nodes <= _MOST_NODES_TRIED_WHOLLY:

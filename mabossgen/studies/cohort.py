@@ -1,25 +1,27 @@
 """A cohort: a row for each patient, or for each patient and treatment."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 from mabossgen.api.arguments import as_items, as_number, as_state, each_node_once, is_by_name
+from mabossgen.api.base import BaseModel
+from mabossgen.api.description import fixed_inputs
 from mabossgen.api.doses import drug_targets, drugs_given
 from mabossgen.api.model import Model
 from mabossgen.conditions.condition import Condition
-from mabossgen.errors import ModelError
+from mabossgen.errors import ModelError, listed
 from mabossgen.lazy import pd
-from mabossgen.model.drugs import targets_label
+from mabossgen.model.drugs import Drug, targets_label
 from mabossgen.model.network import Network
 from mabossgen.model.settings import mutation_labels
+from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
-from mabossgen.parallel.executors import AnyExecutor
 from mabossgen.studies.execution import checked_model, run_study
 from mabossgen.studies.fingerprint import record
 from mabossgen.studies.patients import Patient, read_patients
-from mabossgen.studies.study import UNTREATED, Study, options_among
+from mabossgen.studies.study import UNTREATED, LabelColumns, Study, StudyKeywords
 
 PATIENT, TREATMENT = "patient", "treatment"
 USUAL_FACTOR = 100
@@ -32,7 +34,7 @@ class CohortStudy(Study):
     patients: Sequence[Patient]
     treatments: Sequence[Condition]
 
-    def labels(self) -> dict[str, Sequence[str | float]]:
+    def labels(self) -> LabelColumns:
         """A column of patients, and one of treatments if there is more than one."""
         ids = [patient.id for patient in self.patients for _ in self.treatments]
         names = [each.label for each in self.treatments] * len(self.patients)
@@ -46,15 +48,15 @@ class CohortStudy(Study):
         ]
         return (record(patient=one, treatment=each) for one in self.patients for each in treatments)
 
-    def regimen(self) -> str:
-        """The first drug's mode and times in words; nothing if they are usual or there is none."""
-        return next((drug.regimen for drug in self.all_drugs()), "")
+    def regimen(self) -> Drug | None:
+        """The first drug."""
+        return next((drug for each in self.treatments for drug in each.drugs), None)
 
 
 def cohort(
-    model: Model,
+    model: BaseModel[Any],
     mutants: "PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame] | None" = None,
-    initial: "PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame] | None" = None,
+    initial: "PathLike | pd.DataFrame | Mapping[str, float] | Sequence[Any] | None" = None,
     rates: "PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame] | None" = None,
     *,
     drugs: Iterable[Any] | None = None,
@@ -64,25 +66,7 @@ def cohort(
     end: float | None = None,
     rate_factor: float = USUAL_FACTOR,
     decimal: str | None = None,
-    samples: int | None = None,
-    max_time: float | None = None,
-    time_tick: float | None = None,
-    seed: int | None = None,
-    discrete_time: bool | None = None,
-    states: bool = False,
-    precision: float | None = None,
-    steady_state: float | None = None,
-    workers: int | None = None,
-    executor: AnyExecutor | None = None,
-    final: bool = True,
-    nodes_only: bool = True,
-    exact: bool = False,
-    kernel: str = "auto",
-    memory: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
-    output: PathLike | None = None,
-    overwrite: bool = False,
-    **settings: float | None,
+    **options: Unpack[StudyKeywords],
 ) -> "pd.DataFrame":
     """Simulate each patient of PROFILE's tables, untreated and under any treatments.
 
@@ -96,7 +80,8 @@ def cohort(
     mutants
         A table in which 1 holds the node on, and 0 off.
     initial
-        A table of each node's probability of starting on.
+        A table of each node's probability of starting on. A dict such as `{"Nutrients": 0.5}` is
+        for all patients, where no table says otherwise.
     rates
         A table of levels v from 0 to 1. The node's `rate_up` is multiplied, and its `rate_down`
         divided, by `rate_factor` ** (2v - 1). It also starts on with probability v.
@@ -113,11 +98,7 @@ def cohort(
         How much faster than the model's a rate is at the level 1.
     decimal
         "point" or "comma", as in `sweep`.
-    samples, max_time, time_tick, seed, discrete_time, **settings
-        Settings for this study alone, as in `Model.with_settings`.
-    states, precision, steady_state, workers, executor, final, nodes_only, exact, kernel, memory
-        As in `screen`.
-    progress, output, overwrite
+    **options
         As in `screen`.
 
     Returns
@@ -140,21 +121,31 @@ def cohort(
     """
     treatments = treatments_of(checked_model(model).network, drugs, screen, mode, start, end)
     tables = {"mutants": mutants, "initial": initial, "rates": rates}
-    study = cohort_study(model, tables, treatments, rate_factor, decimal)
-    return run_study(model, study, **options_among(locals())).table()
+    return run_study(
+        *cohort_study(model, tables, treatments, rate_factor, decimal), **options
+    ).table()
 
 
 def cohort_study(
-    model: Model,
+    model: BaseModel[Any],
     tables: Mapping[str, object],
     treatments: Sequence[Condition],
     rate_factor: float,
     decimal: str | None,
-) -> CohortStudy:
-    """The study of `cohort`."""
+) -> tuple[BaseModel[Any], CohortStudy]:
+    """The model with the initial states that all patients share, and the study of `cohort`."""
     if not 0 < (factor := as_number(rate_factor, "the rate factor")) < math.inf:
         raise ModelError(f"the rate factor must be a finite number above 0, not {factor:g}")
-    patients = read_patients(model, tables, factor, decimal)
+    sources = {kind: _listed(given) for kind, given in tables.items()}
+    pairs = (
+        pair for each in sources["initial"] if isinstance(each, Mapping) for pair in each.items()
+    )
+    if shared := each_node_once(model.network, pairs, "initial"):
+        model = model.with_initial(shared)
+    sources["initial"] = [each for each in sources["initial"] if not isinstance(each, Mapping)]
+    patients = read_patients(model, sources, factor, decimal)
+    personal = [patient.condition() for patient in patients]
+    _warn_of_fixed_inputs(model, shared, personal)
     cases = [
         replace(
             own,
@@ -162,10 +153,33 @@ def cohort_study(
             mutations={**own.mutations, **each.mutations},
             drugs=each.drugs,
         )
-        for own in map(Patient.condition, patients)
+        for own in personal
         for each in treatments
     ]
-    return CohortStudy(PATIENT, cases, False, patients, treatments)
+    return model, CohortStudy(PATIENT, cases, False, patients, treatments)
+
+
+def _listed(given: object) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given] * (given is not None)
+
+
+def _warn_of_fixed_inputs(
+    model: BaseModel[Any], chosen: Collection[str], patients: Sequence[Condition]
+) -> None:
+    inputs = [
+        name
+        for name in fixed_inputs(model.network, model.settings)
+        # A node on which an ensemble's members differ has no rule, and only looks like an input.
+        if isinstance(model, Model) or model.network.nodes[model.network.index(name)].attributes
+        if name not in chosen and name not in model.mutations
+        if not all(name in each.initial or name in each.held for each in patients)
+    ]
+    if inputs:
+        warn(
+            f"these inputs start as the model fixes them, where PROFILE draws them at random: "
+            f"{listed(inputs, 20)}; to draw one, use --initial {inputs[0]}=0.5, or initial="
+            f"{{'{inputs[0]}': 0.5}} in Python"
+        )
 
 
 def treatments_of(

@@ -11,7 +11,7 @@ from mabossgen.output import PathLike
 from mabossgen.results.plotting.figures import figure_file
 from mabossgen.results.plotting.palettes import Palette, change_colours
 from mabossgen.simulation.estimates import Floats
-from mabossgen.studies.study import StudyResult, is_clear
+from mabossgen.studies.study import StudyResult, is_clear, quantity_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,13 +73,14 @@ def heading(result: StudyResult) -> str:
     """One line on what was run, with any mutants and drugs that the rows do not show."""
     settings, samples = result.settings, result.layout.samples_in(result.values)
     counts = " to ".join(dict.fromkeys(f"{n:,.0f}" for n in (samples.min(), samples.max())))
-    end = "a steady state" if result.is_steady else f"time {settings.max_time:g}"
+    end = "a steady state" if result.layout.has_times else f"time {settings.max_time:g}"
     line = f"{len(result.values):,} rows"
     if result.layout.samples == 0:
         line += f" solved exactly to {end}"
     else:
-        line += f" of {counts} trajectories to {end}, seed {settings.seed_pseudorandom}"
-    has_more = settings.mutations or settings.drugs or result.study.regimen()
+        kind = "populations" if result.counts_cells else "trajectories"
+        line += f" of {counts} {kind} to {end}, seed {settings.seed_pseudorandom}"
+    has_more = settings.mutations or settings.drugs or result.study.regimen_columns()
     return f"{line} ({result.title})" if has_more else line
 
 
@@ -132,7 +133,8 @@ def _draw_panels(result: StudyResult, figure: "Figure", palette: Palette | None)
         ax = figure.add_subplot(down, across, number)
         _draw(ax, response, bars, fall, rise)
         ax.set_title(f"{_shortened(response.output)} {_basis(result, response)}", size="medium")
-        ax.set_xlabel(f"Probability in the {result.ending}")
+        quantity = quantity_name(response.output, result.nodes, result.counts_cells)
+        ax.set_xlabel(f"{quantity} in the {result.ending}")
     basis = WILD_TYPE if result.study.starts_with_wild_type else "the average"
     key = [Patch(color=rise, label=f"above {basis}"), Patch(color=fall, label=f"below {basis}")]
     note = f"{moved:,} outputs move; these {len(responses)} move most"

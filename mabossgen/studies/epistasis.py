@@ -8,8 +8,9 @@ import numpy as np
 from mabossgen.conditions.condition import WILD_TYPE
 from mabossgen.conditions.ids import row_ids
 from mabossgen.errors import ModelError, suggestion
-from mabossgen.formats.tables import read_table
+from mabossgen.formats.tables import is_blank, read_table
 from mabossgen.lazy import pd
+from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 from mabossgen.results.states import name_in_results
 from mabossgen.simulation.estimates import Floats
@@ -19,6 +20,8 @@ _MUTANT = "mutant"
 # Dividing by a wild type that is rarer than this would magnify noise.
 _LEAST_DIVISOR = 0.01
 _STEP = 1e-6
+# A factor that is further than this from 1 is warned of.
+_MOST_SCALING = 0.1
 
 # What a double mutant's fitness would be without epistasis. Of equally good ones the first is used.
 NULL_MODELS: Mapping[str, Callable[[Floats, Floats], Floats]] = {
@@ -26,7 +29,7 @@ NULL_MODELS: Mapping[str, Callable[[Floats, Floats], Floats]] = {
     "additive": np.add,
     "min": np.minimum,
     "max": np.maximum,
-    "log": lambda x, y: np.log2((2**x - 1) * (2**y - 1) + 1),
+    "log": np.errstate(all="ignore")(lambda x, y: np.log2((2**x - 1) * (2**y - 1) + 1)),
 }
 
 
@@ -40,7 +43,7 @@ class _Screen(NamedTuple):
 
 
 def epistasis(
-    table: "PathLike | pd.DataFrame", output: str, null: str | None = None
+    table: "PathLike | pd.DataFrame", output: str, null: str | None = None, *, scale: bool = True
 ) -> "pd.DataFrame":
     """Score the pairs of a screen of order 2.
 
@@ -56,19 +59,23 @@ def epistasis(
         The column to score.
     null
         "product", "additive", "min", "max" or "log". By default, the one that correlates best with
-        the pairs' fitness.
+        the pairs' fitness, or without `scale` the one that comes nearest to it.
+    scale
+        Scale the prediction, as the published score does. A pair that changes nothing then has a
+        score too, if other pairs pull the factor away from 1. False leaves the factor at 1.
 
     Returns
     -------
     pandas.DataFrame
         A row for each pair: `mutant`, its singles `first` and `second`, `first_fitness`,
-        `second_fitness`, `fitness`, `expected`, `epistasis` and `epistasis_error`. `attrs` holds
-        the `output`, the `null` model, its scale `alpha` and its `correlation`.
+        `second_fitness`, `fitness`, `expected`, `epistasis` and `epistasis_error`, which is NaN if
+        the screen has no errors. `attrs` holds the `output`, the `null` model, its scale `alpha`
+        and its `correlation`.
 
     Examples
     --------
     >>> pairs = mabossgen.screen(model, order=2, exact=True)
-    >>> scores = mabossgen.epistasis(pairs, "Target", "product")
+    >>> scores = mabossgen.epistasis(pairs, "Target", "product", scale=False)
     >>> scores.set_index("mutant").epistasis.idxmax()
     'Signal=OFF;Target=ON'
     """
@@ -84,11 +91,25 @@ def epistasis(
         return values[1:] / values[0] if is_divided else values[1:]
 
     first, second, both = fitness(probability)
-    fits = {name: _correlation(each(first, second), both) for name, each in NULL_MODELS.items()}
-    null = null or max(fits, key=lambda name: np.nan_to_num(round(fits[name], 12), nan=-2))
-    predict = NULL_MODELS[null]
-    prediction = predict(first, second)
-    alpha = float(prediction @ both / (prediction @ prediction)) if prediction.any() else 1.0
+    # A median is missing in rows where too few cells have the event.
+    is_known = np.isfinite(probability).all(axis=0)
+    if not is_known.any():
+        raise ModelError(
+            f"no pair has a value of {output}, as its singles and {WILD_TYPE} must too"
+        )
+    known = both[is_known]
+    predictions = {name: each(first, second)[is_known] for name, each in NULL_MODELS.items()}
+    fits = {name: _correlation(each, known) for name, each in predictions.items()}
+    misses = {name: -np.mean((each - known) ** 2) for name, each in predictions.items()}
+    merits = fits if scale else misses
+    null = null or max(fits, key=lambda name: np.nan_to_num(round(merits[name], 12), nan=-np.inf))
+    predict, fitted = NULL_MODELS[null], predictions[null]
+    alpha = float(fitted @ known / (fitted @ fitted)) if scale and fitted.any() else 1.0
+    if abs(alpha - 1) > _MOST_SCALING:
+        warn(
+            f"the {null} model is scaled by {alpha:.3g} to fit all pairs, so a pair that meets it "
+            "has a score too, and a sign may mislead; scale=False (--no-scale) leaves it unscaled"
+        )
 
     def score(values: Floats) -> Floats:
         x, y, z = fitness(values)
@@ -107,9 +128,9 @@ def epistasis(
             "first_fitness": first,
             "second_fitness": second,
             "fitness": both,
-            "expected": alpha * prediction,
+            "expected": alpha * predict(first, second),
             "epistasis": score(probability),
-            "epistasis_error": np.sqrt((np.where(error > 0, slopes * error, 0) ** 2).sum(axis=0)),
+            "epistasis_error": np.sqrt((np.where(error == 0, 0, slopes * error) ** 2).sum(axis=0)),
         }
     )
     scores.attrs.update(output=output, null=null, alpha=alpha, correlation=fits[null])
@@ -134,11 +155,12 @@ def _read_screen(source: "PathLike | pd.DataFrame", output: str, nodes: list[str
         raise ModelError(f"{table.source} has no output {output}{suggestion(output, titles)}")
     columns = [titles.index(title) for title in (output, f"{output}_error") if title in titles]
     numbers, labels = table.numbers(columns), row_ids(table, titles.index(_MUTANT))
-    values = np.zeros((2, len(labels)))
+    values = np.full((2, len(labels)), np.nan)
     for place, (row, label) in enumerate(zip(table.rows, labels, strict=True)):
         for found, at in zip(values, columns, strict=False):
             try:
-                found[place] = numbers.read(row.cells[at])
+                if not is_blank(row.cells[at]):
+                    found[place] = numbers.read(row.cells[at])
             except ModelError as error:
                 raise table.cell_error(str(error), row, label, at) from None
 

@@ -9,12 +9,17 @@ import hashlib
 from collections.abc import Iterator, Mapping, Sequence, Set
 from functools import cache
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
+from mabossgen.api.base import BaseModel
 from mabossgen.api.model import Model
 from mabossgen.conditions.condition import Condition
 from mabossgen.model import expressions, statements
-from mabossgen.studies.study import Method, Study
+from mabossgen.simulation.options import RunOptions
+from mabossgen.studies.study import Study
+
+if TYPE_CHECKING:
+    from mabossgen.ensembles.ensemble import Ensemble
 
 # Each key is worded to stand in a message.
 Fingerprint: TypeAlias = dict[str, object]
@@ -53,16 +58,33 @@ _COVERED_SETTINGS = (
 )
 
 
-def fingerprint_of(model: Model, study: Study, method: Method | None = None) -> Fingerprint:
+def fingerprint_of(
+    model: BaseModel[Any], study: Study, options: RunOptions | None = None, has_states: bool = False
+) -> Fingerprint:
     """Equal for two studies only if their rows are."""
-    settings = model.settings
-    # As written and not as resolved, since a row may change what the .cfg derives others from.
-    written = [each for each in model.statements if not isinstance(each, statements.SetOption)]
+    settings, options = model.settings, options or RunOptions()
+    if isinstance(model, Model):
+        network, first, others = model.program.digest, model, []
+    else:
+        ensemble = cast("Ensemble", model)
+        members, (first, *others) = ensemble.collection, ensemble.groups
+        rules = [rule.rules for rule in members.rules]
+        network = _digest([model.nodes, rules, members.choices.tolist(), members.groups.tolist()])
+    method = {
+        "exact": options.exact,
+        "kernel": options.kernel != "auto" and options.kernel,
+        "most_samples": options.precision and options.caps_samples and settings.sample_count,
+        "precision": options.precision,
+        "random_sampling": options.random_sampling,
+        "states": has_states,
+        "steady_state": options.steady_state,
+        "members' settings": others and _digest([[_written(g), g.settings] for g in others]),
+    }
     return {
-        "network": model.program.digest,
+        "network": network,
         "rows": _digest([study.label_column, *study.stored_rows()]),
         "outputs": _digest(model.outputs),
-        "configuration": _digest([written, sorted(model.overrides.items())]),
+        "configuration": _digest(_written(first)),
         "mutations": _digest(sorted(settings.mutations.items())),
         "sample_count": settings.sample_count,
         "max_time": settings.max_time,
@@ -70,18 +92,24 @@ def fingerprint_of(model: Model, study: Study, method: Method | None = None) -> 
         "discrete_time": settings.discrete_time,
         SEED: settings.seed_pseudorandom,
         **{name: _digest(value) for name, value in _other_fields(settings, _COVERED_SETTINGS)},
-        **dict(_other_fields(method or Method(), ["memory"])),
+        **{name: value for name, value in method.items() if value},
     }
 
 
-class _Written(str):
+def _written(model: Model) -> list[object]:
+    """The configuration is not resolved, since a row may change what it derives others from."""
+    written = [each for each in model.statements if not isinstance(each, statements.SetOption)]
+    return [written, sorted(model.overrides.items())]
+
+
+class _Verbatim(str):
     """Text that stands in a fingerprint as it is."""
 
 
 def record(tag: str = "", /, **fields: object) -> object:
     """Stands for a class of a release, without its empty fields unless it has a `tag`."""
     parts = (f"{name}={_text(value)}" for name, value in fields.items() if value or tag)
-    return _Written(f"{tag}({', '.join(parts)})")
+    return _Verbatim(f"{tag}({', '.join(parts)})")
 
 
 def _digest(value: object) -> str:
@@ -92,7 +120,7 @@ def _text(value: Any) -> str:
     """Python's literal of a plain value, and `Tag(field=value, ...)` of a record."""
     if value is None or type(value) in (str, bool, int, float):
         return repr(value)
-    if isinstance(value, _Written):
+    if isinstance(value, _Verbatim):
         return value
     if isinstance(value, statements.PlainRows):
         value = tuple(value)  # How a table's rows are kept is no part of their value.

@@ -1,12 +1,12 @@
 """Patients, from PROFILE's tables of mutations, initial states and rates."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-from mabossgen.api.model import Model
+from mabossgen.api.base import BaseModel
 from mabossgen.conditions.condition import Condition
 from mabossgen.conditions.ids import can_be_ids, is_row_numbers, row_ids, without_row_numbers
 from mabossgen.conditions.table import read_mutation, read_share, read_states
@@ -50,7 +50,10 @@ class _PatientTable(NamedTuple):
 
 
 def read_patients(
-    model: Model, sources: Mapping[str, object], factor: float, decimal: str | None
+    model: BaseModel[Any],
+    sources: Mapping[str, Sequence["PathLike | pd.DataFrame"]],
+    factor: float,
+    decimal: str | None,
 ) -> list[Patient]:
     """The patients of all tables, in the order in which they first appear.
 
@@ -61,7 +64,7 @@ def read_patients(
     names = {title: model.nodes[at] for title, at in network.indices.items()}
     titles = Titles(names | {species: species for species in network.levels})
     sheets = {
-        kind: [_read_patient_table(each, kind, titles) for each in _listed(given)]
+        kind: [_read_patient_table(each, kind, titles) for each in given]
         for kind, given in sources.items()
     }
     every = [sheet for some in sheets.values() for sheet in some]
@@ -80,12 +83,6 @@ def read_patients(
     if others := [*dict.fromkeys(title for sheet in every for title in sheet.others)]:
         warn(f"these columns are not nodes of the model, and are passed over: {listed(others, 20)}")
     return list(patients.values())
-
-
-def _listed(given: object) -> list["PathLike | pd.DataFrame"]:
-    if isinstance(given, list | tuple):
-        return list(given)
-    return [] if given is None else [given]  # type: ignore[list-item]
 
 
 def _read_patient_table(

@@ -17,9 +17,9 @@ from mabossgen.results.plotting.style import add_legend, colours, literal, node_
 from mabossgen.results.states import name_in_results
 from mabossgen.simulation.estimates import Floats
 from mabossgen.studies.cohort import PATIENT, TREATMENT
-from mabossgen.studies.doses import INDICES
+from mabossgen.studies.mixtures import INDICES
 from mabossgen.studies.responses import dose_columns, moved_outputs, outputs_of, responses_of
-from mabossgen.studies.study import is_clear
+from mabossgen.studies.study import is_clear, quantity_name
 
 _MOST_CURVES = 8
 _MOST_TICKS = 40
@@ -72,8 +72,9 @@ def plot_doses(
             ax.errorbar(rows[drugs[0]], rows[name], rows.get(f"{name}_error"), color=c, fmt="o-")[0]
             for name, c in zip(names, _colours(table, names, palette), strict=True)
         ]
-        ax.set(xlabel=labels[0], ylabel=_probability(table))
-        ax.set_ylim(bottom=0)
+        ax.set(xlabel=labels[0], ylabel=_quantity(table, names))
+        if not (table[names].to_numpy() < 0).any():
+            ax.set_ylim(bottom=0)
         add_legend(ax, lines, [*map(node_label, names)])
         return ax
     grid = table.pivot_table(names[0], drugs[1], drugs[0], dropna=False).iloc[::-1]
@@ -86,7 +87,8 @@ def plot_doses(
         ax = _titled(ax, table, node_label(names[0]))
         # A scale from 0 to 0 would be widened to both sides, and show 0 in its middle colour.
         scale, top = gradient_of(palette) or mpl.colormaps["Blues"], grid.max(axis=None) or 1
-        _heat_map(ax, grid, _probability(table), cmap=scale, vmin=0, vmax=top)
+        bottom = np.nanmin(grid.to_numpy(), initial=0)
+        _heat_map(ax, grid, _quantity(table, names[:1]), cmap=scale, vmin=bottom, vmax=top)
     ax.set(xlabel=labels[0], ylabel=labels[1])
     return ax
 
@@ -132,7 +134,7 @@ def plot_cohort(
         ax, rows = _titled(ax, table, node_label(name)), table.sort_values(name, kind="stable")
         errors, (colour,) = rows.get(f"{name}_error"), _colours(table, [name], palette)
         ax.errorbar(range(len(rows)), rows[name], errors, color=colour, fmt=".")
-        ax.set_ylabel(_probability(table))
+        ax.set_ylabel(_quantity(table, [name]))
         _label(ax.xaxis, list(rows[PATIENT]))
     else:
         change, responds = responses_of(table, name)
@@ -200,8 +202,10 @@ def _when_measured(table: pd.DataFrame) -> str:
     return str(table.attrs.get("ending", "final state"))
 
 
-def _probability(table: pd.DataFrame) -> str:
-    return f"Probability in the\n{_when_measured(table)}"
+def _quantity(table: pd.DataFrame, names: Sequence[str]) -> str:
+    nodes, counts_cells = _model_nodes(table), bool(table.attrs.get("counts_cells"))
+    words = dict.fromkeys(quantity_name(name, nodes, counts_cells) for name in names)
+    return f"{' or '.join(words).capitalize()} in the\n{_when_measured(table)}"
 
 
 def _chosen(table: pd.DataFrame, output: str | None) -> list[str]:

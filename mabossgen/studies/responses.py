@@ -10,7 +10,9 @@ from mabossgen.errors import ModelError
 from mabossgen.lazy import pd
 from mabossgen.model.drugs import nodes_in
 from mabossgen.studies.cohort import PATIENT, TREATMENT
-from mabossgen.studies.study import SAMPLES, UNTREATED, is_clear
+from mabossgen.studies.layout import SAMPLES
+from mabossgen.studies.mixtures import INDICES
+from mabossgen.studies.study import UNTREATED, is_clear
 
 
 class Responses(NamedTuple):
@@ -21,8 +23,10 @@ class Responses(NamedTuple):
 
 
 def outputs_of(table: "pd.DataFrame") -> list[str]:
-    """The columns that have one of errors."""
-    return [name for name in map(str, table.columns) if f"{name}_error" in table]
+    """The columns that have one of errors, without the indices of synergy."""
+    names = [name for name in map(str, table.columns) if f"{name}_error" in table]
+    indices = {f"{name}_{index}" for name in names for index in INDICES}
+    return [name for name in names if name not in indices]
 
 
 def dose_columns(table: "pd.DataFrame") -> list[str]:

@@ -6,7 +6,7 @@
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from io import FileIO
 from pathlib import Path
@@ -55,6 +55,11 @@ class ResumableCsv:
         seed = self.earlier.get(SEED)
         return seed if isinstance(seed, int) else None
 
+    def lacked(self, columns: Sequence[str], newer: Collection[str]) -> list[str]:
+        """The `newer` columns, if a release began the file without them. It then goes on so."""
+        older = csv_line([name for name in columns if name not in newer])
+        return [name for name in columns if name in newer and self._content.startswith(older)]
+
     def resume(
         self,
         fingerprint: Fingerprint,
@@ -71,7 +76,7 @@ class ResumableCsv:
         if self._content:
             self._check_fingerprint(fingerprint)
         self._fingerprint, self._stream = {**fingerprint, _ATTRIBUTES: attributes}, stream
-        self._header = ",".join(map(text_field, columns)).encode() + b"\n"
+        self._header = csv_line(columns)
         *lines, unfinished = self._content.split(b"\n")
         self._kept_bytes = len(self._content) - len(unfinished)
         if lines and lines[0] + b"\n" != self._header:
@@ -86,13 +91,13 @@ class ResumableCsv:
                 values = [*map(_value, line.split(b",")[len(label) - len(columns) :])]
             except ValueError:
                 raise self._changed(number) from None
-            if line + b"\n" != _line(label, values):
+            if line + b"\n" != csv_line([*label, *values]):
                 raise self._changed(number)
             yield values
 
     def append(self, label: Labels, values: list[float]) -> None:
         """Write one row at once, after the header if it is the file's first."""
-        text = _line(label, values)
+        text = csv_line([*label, *values])
         with _writing(self._path):
             self._check_size()
             if self._kept_bytes is not None:
@@ -196,10 +201,13 @@ def _writing(path: Path) -> Iterator[None]:
         raise OutputError(f"cannot write {path}: {error.strerror}") from error
 
 
-def _line(label: Labels, values: list[float]) -> bytes:
-    labels = [text_field(each) if isinstance(each, str) else repr(each) for each in label]
-    cells = ["" if math.isnan(value) else repr(value) for value in values]
-    return ",".join([*labels, *cells]).encode() + b"\n"
+def csv_line(cells: Iterable[str | float]) -> bytes:
+    """Text that stays text, numbers with all their digits, and a blank for NaN."""
+    fields = (
+        text_field(cell) if isinstance(cell, str) else "" if math.isnan(cell) else repr(cell)
+        for cell in cells
+    )
+    return ",".join(fields).encode() + b"\n"
 
 
 def _value(cell: bytes) -> float:

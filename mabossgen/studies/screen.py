@@ -1,22 +1,20 @@
 """Every mutant of some nodes, singly or also in pairs."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from itertools import combinations, product
-from typing import Any
+from typing import Any, Unpack
 
 from mabossgen.api.arguments import as_state, is_by_name
-from mabossgen.api.model import Model
+from mabossgen.api.base import BaseModel
 from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError
 from mabossgen.lazy import pd
 from mabossgen.model.levels import level_label, level_states
 from mabossgen.model.network import Network
 from mabossgen.model.settings import mutation_labels
-from mabossgen.output import PathLike
-from mabossgen.parallel.executors import AnyExecutor
 from mabossgen.studies.execution import checked_model, run_study
 from mabossgen.studies.fingerprint import record
-from mabossgen.studies.study import Study, options_among
+from mabossgen.studies.study import Study, StudyKeywords
 
 _MOST_MUTANTS = 5_000_000
 
@@ -28,54 +26,30 @@ class _Screen(Study):
 
 
 def screen(
-    model: Model,
+    model: BaseModel[Any],
     nodes: Iterable[str] | Mapping[str, Any] | None = None,
     order: int = 1,
     *,
     levels: str | int | Iterable[str | int] = ("ON", "OFF"),
-    samples: int | None = None,
-    max_time: float | None = None,
-    time_tick: float | None = None,
-    seed: int | None = None,
-    discrete_time: bool | None = None,
-    states: bool = False,
-    precision: float | None = None,
-    steady_state: float | None = None,
-    workers: int | None = None,
-    executor: AnyExecutor | None = None,
-    final: bool = True,
-    nodes_only: bool = True,
-    exact: bool = False,
-    kernel: str = "auto",
-    memory: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
-    output: PathLike | None = None,
-    overwrite: bool = False,
-    **settings: float | None,
+    **options: Unpack[StudyKeywords],
 ) -> "pd.DataFrame":
     """Simulate the wild type, and then each node held ON and held OFF.
 
     Parameters
     ----------
     model
-        The wild type.
+        The wild type: a `Model`, an `Ensemble` or a `PopModel`.
     nodes
         The nodes to mutate: by default all. A dict such as `{"AKT": "OFF"}` gives each its levels.
     order
         With 2, every pair of different nodes follows, in each combination of their levels.
     levels
         "OFF" for knock-outs alone, or "ON" for knock-ins alone.
+    **options
+        Those of `Model.run`, and the following. With `precision` or `steady_state`, each row takes
+        the samples or the time that it needs, and gives them in a column `samples` or `max_time`.
     states
         Add the probability of each state of the outputs, as `state_A -- B` and its error.
-    samples, max_time, time_tick, seed, discrete_time, **settings
-        Settings for this study alone, as in `Model.with_settings`.
-    precision, steady_state
-        As in `Model.run`. Each row then takes the samples, or the time, that it needs. With
-        `precision`, a last column gives each row's `samples`.
-    workers, executor, exact, kernel, memory
-        Where and how the rows are computed, as in `Model.run`.
-    final, nodes_only
-        Accepted as in `Model.run`, to no effect: a row is always that of `max_time`.
     progress
         A function that is called with the rows done and the rows in all.
     output
@@ -87,7 +61,9 @@ def screen(
     -------
     pandas.DataFrame
         The column `mutant`, and then each output's probability at `max_time` (`NAME`) and its
-        standard error (`NAME_error`). The seed is in `attrs["seed"]`.
+        standard error (`NAME_error`). An ensemble's row is its pooled result. A population's has
+        its mean size, `Pop`, and each output's mean number of cells. The seed is in
+        `attrs["seed"]`.
 
     Examples
     --------
@@ -98,10 +74,12 @@ def screen(
     2  Signal=OFF    0.00
     """
     study = screen_study(model, nodes, order, levels)
-    return run_study(model, study, **options_among(locals())).table()
+    return run_study(model, study, **options).table()
 
 
-def screen_study(model: Model, nodes: Any, order: int, levels: object = ("ON", "OFF")) -> Study:
+def screen_study(
+    model: BaseModel[Any], nodes: Any, order: int, levels: object = ("ON", "OFF")
+) -> Study:
     """The study of `screen`."""
     network = checked_model(model).network
     if order not in (1, 2):

@@ -1,59 +1,41 @@
 """Sweeps: a row for each patient or condition of a table, or each variable scaled up and down."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any, Unpack
 
 from mabossgen.api.arguments import as_number
-from mabossgen.api.model import Model
+from mabossgen.api.base import BaseModel
 from mabossgen.conditions.condition import Condition
 from mabossgen.conditions.ids import row_ids
 from mabossgen.conditions.labels import parse_label, variable_name
 from mabossgen.conditions.table import ConditionTable
-from mabossgen.errors import ModelError
+from mabossgen.errors import ModelError, listed
 from mabossgen.formats.printing import format_number
 from mabossgen.lazy import pd
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
-from mabossgen.parallel.executors import AnyExecutor
 from mabossgen.studies.execution import checked_model, run_study
-from mabossgen.studies.study import Study, options_among
+from mabossgen.studies.study import LabelColumns, Study, StudyKeywords
 
 _ID = "id"
 
 
 @dataclass(frozen=True)
 class _Sweep(Study):
-    names: dict[str, Sequence[str | float]]  # the table's own ids, labels and doses
+    names: LabelColumns  # the table's own ids, labels and doses
 
-    def labels(self) -> dict[str, Sequence[str | float]]:
+    def labels(self) -> LabelColumns:
         return self.names
 
 
 def sweep(
-    model: Model,
+    model: BaseModel[Any],
     table: "PathLike | pd.DataFrame",
     *,
     decimal: str | None = None,
-    samples: int | None = None,
-    max_time: float | None = None,
-    time_tick: float | None = None,
-    seed: int | None = None,
-    discrete_time: bool | None = None,
-    states: bool = False,
-    precision: float | None = None,
-    steady_state: float | None = None,
-    workers: int | None = None,
-    executor: AnyExecutor | None = None,
-    final: bool = True,
-    nodes_only: bool = True,
-    exact: bool = False,
-    kernel: str = "auto",
-    memory: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
-    output: PathLike | None = None,
-    overwrite: bool = False,
-    **settings: float | None,
+    **options: Unpack[StudyKeywords],
 ) -> "pd.DataFrame":
     """Simulate each row of a table of patients or conditions.
 
@@ -66,11 +48,7 @@ def sweep(
         `$variables`, nodes (ON or OFF) and `NODE.istate` probabilities. A blank changes nothing.
     decimal
         "point" or "comma", to settle what a number such as 1,250 means.
-    samples, max_time, time_tick, seed, discrete_time, **settings
-        Settings for this study alone, as in `Model.with_settings`.
-    states, precision, steady_state
-        As in `screen`.
-    workers, executor, final, nodes_only, exact, kernel, memory, progress, output, overwrite
+    **options
         As in `screen`.
 
     Returns
@@ -87,17 +65,19 @@ def sweep(
     0  P1    0.50
     1  P2    0.75
     """
-    return run_study(model, sweep_study(model, table, decimal), **options_among(locals())).table()
+    return run_study(model, sweep_study(model, table, decimal), **options).table()
 
 
-def sweep_study(model: Model, source: "PathLike | pd.DataFrame", decimal: str | None) -> Study:
+def sweep_study(
+    model: BaseModel[Any], source: "PathLike | pd.DataFrame", decimal: str | None
+) -> Study:
     """A condition for each row of a table, with no wild type added.
 
     `decimal` settles the decimal mark where a number is ambiguous.
     """
     given = ConditionTable(checked_model(model), source, decimal)
     table, ids = given.table, given.id_column
-    names: dict[str, Sequence[str | float]] = {
+    names: LabelColumns = {
         (table.header.cells[at] or _ID): given.naming_cells(at) for at in given.naming
     }
     if ids is None and names:
@@ -121,29 +101,10 @@ def sweep_study(model: Model, source: "PathLike | pd.DataFrame", decimal: str | 
 
 
 def sensitivity(
-    model: Model,
+    model: BaseModel[Any],
     scale: float = 2,
     variables: Iterable[str] | None = None,
-    *,
-    samples: int | None = None,
-    max_time: float | None = None,
-    time_tick: float | None = None,
-    seed: int | None = None,
-    discrete_time: bool | None = None,
-    states: bool = False,
-    precision: float | None = None,
-    steady_state: float | None = None,
-    workers: int | None = None,
-    executor: AnyExecutor | None = None,
-    final: bool = True,
-    nodes_only: bool = True,
-    exact: bool = False,
-    kernel: str = "auto",
-    memory: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
-    output: PathLike | None = None,
-    overwrite: bool = False,
-    **settings: float | None,
+    **options: Unpack[StudyKeywords],
 ) -> "pd.DataFrame":
     """Simulate the model, and then with each variable in turn scaled up and scaled down.
 
@@ -155,11 +116,7 @@ def sensitivity(
         The factor by which each is multiplied, and then divided.
     variables
         The variables to scale: by default all.
-    samples, max_time, time_tick, seed, discrete_time, **settings
-        Settings for this study alone, as in `Model.with_settings`.
-    states, precision, steady_state
-        As in `screen`.
-    workers, executor, final, nodes_only, exact, kernel, memory, progress, output, overwrite
+    **options
         As in `screen`.
 
     Returns
@@ -177,15 +134,19 @@ def sensitivity(
     2    $k/2    0.50
     """
     study = sensitivity_study(model, scale, variables)
-    return run_study(model, study, **options_among(locals())).table()
+    return run_study(model, study, **options).table()
 
 
-def sensitivity_study(model: Model, scale: float, variables: Iterable[str] | None) -> Study:
+def sensitivity_study(
+    model: BaseModel[Any], scale: float, variables: Iterable[str] | None
+) -> Study:
     """The wild type, and then each variable multiplied and divided by `scale` in turn."""
     values = checked_model(model).parameters
     factor = as_number(scale, "the scale")
     if not 0 < factor < math.inf or factor == 1:
         raise ModelError(f"the scale must be a positive number other than 1, not {factor:g}")
+    if variables is None and (differing := [*model.settings.variables.keys() - values.keys()]):
+        warn(f"variables that differ between members are not scaled: {listed(sorted(differing))}")
     if not values:
         raise ModelError("the model has no variables to scale")
     chosen = [variables] if isinstance(variables, str) else variables

@@ -1,22 +1,22 @@
 """Every variant of a model that swaps an AND and an OR in one rule, singly or also in pairs."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from math import comb
+from typing import Any, Unpack
 
 from mabossgen.api.arguments import node_names
+from mabossgen.api.base import BaseModel
 from mabossgen.api.model import Model
 from mabossgen.compiler.program import Program
 from mabossgen.compiler.swappable import WrittenRule, swappable
 from mabossgen.conditions.condition import Condition
-from mabossgen.errors import ModelError
+from mabossgen.errors import ModelError, not_for
 from mabossgen.lazy import pd
-from mabossgen.output import PathLike
-from mabossgen.parallel.executors import AnyExecutor
 from mabossgen.studies.execution import checked_model, run_study
 from mabossgen.studies.fingerprint import record
-from mabossgen.studies.study import Study, options_among
+from mabossgen.studies.study import Study, StudyKeywords
 
 # Each row's label holds a whole rule.
 _MOST_LABEL_CHARACTERS = 500_000_000
@@ -33,29 +33,11 @@ class _RuleStudy(Study):
 
 
 def rule_variants(
-    model: Model,
+    model: BaseModel[Any],
     order: int = 1,
     *,
     nodes: Iterable[str] | None = None,
-    samples: int | None = None,
-    max_time: float | None = None,
-    time_tick: float | None = None,
-    seed: int | None = None,
-    discrete_time: bool | None = None,
-    states: bool = False,
-    precision: float | None = None,
-    steady_state: float | None = None,
-    workers: int | None = None,
-    executor: AnyExecutor | None = None,
-    final: bool = True,
-    nodes_only: bool = True,
-    exact: bool = False,
-    kernel: str = "auto",
-    memory: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
-    output: PathLike | None = None,
-    overwrite: bool = False,
-    **settings: float | None,
+    **options: Unpack[StudyKeywords],
 ) -> "pd.DataFrame":
     """Simulate the wild type, and then each swap of an AND for an OR, or the reverse, in a `logic`.
 
@@ -69,10 +51,8 @@ def rule_variants(
         With 2, every pair of swaps within one rule follows.
     nodes
         The nodes whose rules are varied: by default all.
-    samples, max_time, time_tick, seed, discrete_time, states, precision, steady_state, **settings
-        What each row computes, as in `screen`.
-    workers, executor, final, nodes_only, exact, kernel, memory, progress, output, overwrite
-        How the rows are computed and kept, as in `screen`.
+    **options
+        As in `screen`.
 
     Returns
     -------
@@ -88,13 +68,17 @@ def rule_variants(
     0        WT  0.25
     1  C: A | B  0.75
     """
-    options = options_among(locals())
     return run_study(*variants_study(model, nodes, order), **options).table()
 
 
-def variants_study(model: Model, nodes: Iterable[str] | None, order: int) -> tuple[Model, Study]:
+def variants_study(
+    model: BaseModel[Any], nodes: Iterable[str] | None, order: int
+) -> tuple[Model, Study]:
     """The one model that can be any of the variants, and the study that runs on it."""
     network = checked_model(model).network
+    if not isinstance(model, Model):
+        advice = "its members have rules of their own, so load one of them alone"
+        raise not_for("a screen of rule variants", "an ensemble", advice)
     if order not in (1, 2):
         raise ModelError(f"the order of rule variants is 1 or 2, not {order!r}")
     names = network.names if nodes is None else dict.fromkeys(node_names(network, nodes))
@@ -146,7 +130,7 @@ def _check_size(rules: Iterable[WrittenRule], sizes: range) -> None:
         )
 
 
-def _unused_start(model: Model) -> str:
+def _unused_start(model: BaseModel[Any]) -> str:
     """A start that no variable or attribute of the model has."""
     attributes = [name for node in model.network.nodes for name in node.attributes]
     names = [*model.settings.variables, *model.network.written_variables, *attributes]

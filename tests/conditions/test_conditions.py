@@ -124,10 +124,9 @@ def test_row_numbers_are_no_ids(tmp_path, as_frame, caplog):
     (tmp_path / "m.csv").write_text('"","barcode","AKT"\n"1","P1",1\n"2","P2",0\n')
     (tmp_path / "r.csv").write_text('"","barcode","ERK"\n"1","P2",0.1\n"2","P1",0.9\n')
     mutants, rates = (
-        pd.read_csv(path, index_col=0) if as_frame else path
-        for path in sorted(tmp_path.glob("*.csv"))
+        pd.read_csv(path) if as_frame else path for path in sorted(tmp_path.glob("*.csv"))
     )
     table = mabossgen.cohort(MODEL, mutants, rates=rates, exact=True).set_index("patient")
     assert table.ERK.round(2).to_dict() == {"P1": 1, "P2": 0}
     assert list(mabossgen.sweep(MODEL, mutants, exact=True).barcode) == ["P1", "P2"]
-    assert not caplog.text
+    assert "passed over" not in caplog.text

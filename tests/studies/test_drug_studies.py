@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import mabossgen
-from mabossgen.studies import execution
+from mabossgen.studies import rows
 
 SAMPLES = 4000
 # By max_time, Both is on if A and B are, Either if one is, and Neither if none is.
@@ -38,13 +38,13 @@ def x_at_half(start, up=2, down=1):
 @pytest.fixture
 def runs(monkeypatch):
     """The labels of the variants that have been simulated."""
-    labels, row = [], execution._row
+    labels, row = [], rows._row
 
-    def counted(model, variant, method):
+    def counted(model, variant, *how):
         labels.append(variant.label)
-        return row(model, variant, method)
+        return row(model, variant, *how)
 
-    monkeypatch.setattr(execution, "_row", counted)
+    monkeypatch.setattr(rows, "_row", counted)
     return labels
 
 

@@ -135,8 +135,8 @@ def test_a_killed_study_is_resumed_by_the_command_and_a_living_one_is_not(exampl
 
 
 def test_an_interrupted_command_says_where_its_rows_are(examples, output, monkeypatch, capsys):
-    def interrupted(model, variants, *where):
-        yield from simulate_rows(model, variants[:2], *where)
+    def interrupted(model, variants, **how):
+        yield from simulate_rows(model, variants[:2], **how)
         raise KeyboardInterrupt
 
     monkeypatch.setattr("mabossgen.studies.execution.simulate_rows", interrupted)

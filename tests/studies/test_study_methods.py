@@ -28,7 +28,7 @@ def test_a_command_takes_the_methods_of_its_function(model, tmp_path, flags, opt
 
 
 def test_one_sample_is_too_few_for_a_precision(model, caplog):
-    mabossgen.screen(model, ["A"], precision=0.01, samples=1, exact=True)
+    mabossgen.screen(model, ["A"], precision=0.01, samples=1, exact=True, max_time=1)
     assert not caplog.records
     mabossgen.screen(model, ["A"], precision=0.01, samples=1)
     assert "the cap of 1 sample was reached in 3 of 3 rows" in caplog.text
@@ -47,7 +47,7 @@ def test_one_sample_is_too_few_for_a_precision(model, caplog):
 )
 def test_a_drug_that_comes_too_late_is_warned_of_once(model, caplog, run):
     run(model, model.settings.max_time - 0.1)
-    assert not caplog.records
+    assert all("still moving" in message for message in caplog.messages)
     run(model, model.settings.max_time)
-    (message,) = caplog.messages
+    (message,) = (message for message in caplog.messages if "still moving" not in message)
     assert "a treatment of A has no effect" in message

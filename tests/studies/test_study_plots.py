@@ -6,9 +6,11 @@ import pytest
 from matplotlib.figure import Figure
 
 import mabossgen
+from mabossgen.conditions.condition import Condition
 from mabossgen.results.states import name_in_results
 from mabossgen.studies.effects import plot_effects
-from mabossgen.studies.study import Condition, Layout, Study, StudyResult
+from mabossgen.studies.layout import Layout
+from mabossgen.studies.study import Study, StudyResult
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*some nodes are renamed")
 
@@ -70,7 +72,7 @@ def test_the_plot_of_effects_counts_what_it_leaves_out(model, tmp_path, monkeypa
     monkeypatch.setattr("mabossgen.studies.effects._MOST_OUTPUTS", 1)
     study = Study("id", [Condition(str(row)) for row in range(17)], starts_with_wild_type=True)
     values = np.array([[0, 0, 0, 0]] + [[0.5, 0, 0.25, 0]] * 16)
-    result = StudyResult(study, Layout(("A", "B"), False, 0), values, model.settings)
+    result = StudyResult(study, Layout(("A", "B"), 0), values, model.settings)
     plot_effects(result, tmp_path / "effects.svg")
     picture = (tmp_path / "effects.svg").read_text()
     assert "Not shown: 2 more, with changes of up to 0.5" in picture

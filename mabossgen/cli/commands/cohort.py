@@ -9,10 +9,12 @@ examples:
 """
 
 import argparse
+import os
 from functools import partial
 
 from mabossgen.cli import options
 from mabossgen.cli.study import add_drug_options, add_study_options, draw_outputs, run_and_report
+from mabossgen.errors import ModelError
 from mabossgen.output import PathLike
 from mabossgen.results.plotting.palettes import Palette
 from mabossgen.studies.cohort import TREATMENT, USUAL_FACTOR, cohort_study, treatments_of
@@ -25,7 +27,7 @@ POSITION = 54
 
 _TABLES = {
     "mutants": "1 holds a node on and 0 off; of several such tables, the earlier wins",
-    "initial": "each node's probability of starting on",
+    "initial": "each node's probability of starting on; NODE=P,... in place of a file is for all",
     "rates": "levels from 0 to 1, which scale each node's rates and set its initial state",
 }
 _PRINTED_OUTPUTS = 3
@@ -73,13 +75,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Simulate each patient under each treatment, and report who responds."""
-    model = options.load_model(arguments)
+    model = options.load_any(arguments)
     tables = {kind: getattr(arguments, f"{kind}_tables") for kind in _TABLES}
+    tables["initial"] = [each for text in tables["initial"] for each in _file_or_starts(text)]
     given = arguments.mode, arguments.start, arguments.end
     treatments = treatments_of(model.network, arguments.drugs, arguments.screen, *given)
-    study = cohort_study(model, tables, treatments, arguments.rate_factor, arguments.decimal)
-    paths = [path for some in tables.values() for path in some]
+    model, study = cohort_study(model, tables, treatments, arguments.rate_factor, arguments.decimal)
+    paths = [path for some in tables.values() for path in some if isinstance(path, str)]
     run_and_report(model, study, arguments, _summarise, _draw, paths)
+
+
+def _file_or_starts(text: str) -> list[str | dict[str, float | str]]:
+    if "=" not in text or os.path.lexists(text):
+        return [text]
+    try:
+        return [{node: on} for node, on in options.probabilities(text)]
+    except argparse.ArgumentTypeError as error:
+        raise ModelError(f"--initial takes a file, or NODE=P: {error}") from None
 
 
 def _summarise(result: StudyResult) -> str:

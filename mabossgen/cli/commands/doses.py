@@ -54,7 +54,7 @@ def execute(arguments: argparse.Namespace) -> None:
     """Report the response to each combination of doses. A plot takes at most two drugs."""
     if arguments.plot is not None and len(arguments.drugs) > 2:
         raise ModelError("--plot draws one drug or two; leave it out, or name fewer")
-    model, doses = options.load_model(arguments), arguments.doses or USUAL_DOSES
+    model, doses = options.load_any(arguments), arguments.doses or USUAL_DOSES
     study = dose_study(
         model, arguments.drugs, doses, arguments.mode, arguments.start, arguments.end
     )

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from mabossgen.cli import options
 from mabossgen.cli.console import note
-from mabossgen.formats.tables import text_field
 from mabossgen.output import check_writable, staged
 from mabossgen.results.plotting.figures import check_plot_path, figure_file
 from mabossgen.studies.epistasis import NULL_MODELS, epistasis
+from mabossgen.studies.resuming import csv_line
 
 PURPOSE = "score the pairs of a screen"
 POSITION = 42
@@ -28,6 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--null", choices=NULL_MODELS, help="the null model (default: the one that fits best)"
     )
+    parser.add_argument(
+        "--no-scale", action="store_true", help="do not scale the null model to fit all pairs"
+    )
     parser.add_argument("-o", "--output", type=Path, metavar="FILE.csv", help="write every pair")
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw a heat map, as .png, .pdf or .svg"
@@ -37,11 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Score the screen's pairs of mutations, and print those of the strongest epistasis."""
-    scores, output, plot = (
-        epistasis(arguments.table, arguments.name, arguments.null),
-        arguments.output,
-        arguments.plot,
+    scores = epistasis(
+        arguments.table, arguments.name, arguments.null, scale=not arguments.no_scale
     )
+    output, plot = arguments.output, arguments.plot
     written = [path for path in (output, plot) if path is not None]
     options.protect_inputs([arguments.table], written)
     if plot is not None:
@@ -49,12 +51,8 @@ def execute(arguments: argparse.Namespace) -> None:
     if output is not None:
         check_writable(output)
         rows = [scores.columns, *scores.to_numpy().tolist()]
-        lines = (
-            ",".join(text_field(cell) if isinstance(cell, str) else repr(cell) for cell in row)
-            for row in rows
-        )
         with staged() as stage:
-            stage.path(output).write_text("\n".join(lines) + "\n", "utf-8")
+            stage.path(output).write_bytes(b"".join(map(csv_line, rows)))
     if plot is not None:
         from mabossgen.studies.plots import plot_epistasis
 
@@ -67,6 +65,6 @@ def execute(arguments: argparse.Namespace) -> None:
         f"{len(scores):,} pairs; the {scores.attrs['null']} model, scaled by "
         f"{scores.attrs['alpha']:.3f}, has a correlation of {scores.attrs['correlation']:.3f}\n"
     )
-    print(shown.to_string(index=False, float_format="{:.4f}".format), flush=True)
+    print(shown.to_string(index=False, na_rep="", float_format="{:.4f}".format), flush=True)
     if written:
         note(f"Wrote {', '.join(map(str, written))}")

@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Simulate each mutant, or with --rules each variant of a rule, and report the effects."""
-    model = options.load_model(arguments)
+    model = options.load_any(arguments)
     if arguments.rules:
         if arguments.levels:
             raise ModelError("--levels goes with mutants; --rules holds no node")

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Simulate each row of --table, or each variable scaled up and down, and report the effects."""
-    model = options.load_model(arguments)
+    model = options.load_any(arguments)
     if arguments.table is None:
         study = sensitivity_study(model, arguments.scale, arguments.variables)
     elif arguments.variables:
