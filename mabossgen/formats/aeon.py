@@ -55,10 +55,12 @@ def parse_aeon(text: str, source: str, *, redefinition: Redefinition = "refuse")
 
 
 def _rule(line: Line) -> Rule:
-    """In AEON, a word such as NOT is a name."""
-    return line._replace(rule=re.sub(r"\w+", lambda word: masked(word[0]), line.rule)).parsed(
-        _Builder
-    )
+    if "?" in line.rule:
+        message = "a conditional is not supported; for a ? b : c, write a & b | !a & c"
+        raise ModelError(message, line.place(line.rule.index("?")))
+    # In AEON, a word such as NOT is a name.
+    text = re.sub(r"\w+", lambda word: masked(word[0]), line.rule)
+    return line._replace(rule=text).parsed(_Builder)
 
 
 class _Builder(RuleBuilder):

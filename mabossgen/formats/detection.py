@@ -24,7 +24,7 @@ _BND_WORDS = (
 )
 _SETTING = (
     r"(?im)^[ \t]*+(?:\$\w++|[^\n=]{1,999}\.(?:istate|is_internal|refstate|schedule)|time_tick"
-    r"|max_time|sample_count|discrete_time|thread_count|seed_pseudorandom|MaBoSS|steps)\s*+="
+    r"|max_time|sample_count|discrete_time|thread_count|seed_pseudorandom|MaBoSS|steps(?=\s*+=\s*+\d))\s*+="
 )
 _LINES: dict[Format, str] = {
     "aeon": r"\$\s*+\w++\s*+:|\w++\s*+-[>|?]\??\s*+\w++[ \t]*+(?:#|$)",

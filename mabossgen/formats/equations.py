@@ -15,7 +15,7 @@ from mabossgen.model.statements import SetNodeAttribute, Statement
 
 _EQUATION = re.compile(
     r"\s*+(?:(?P<rank>[0-9]++)\s*+:(?!=)|[•▪*-]\s|\(?[0-9]++[.)]\s)?\s*+"
-    r"(?P<target>(?:[^=*←<:&|!~]|:(?!=))++)(?P<star>\*\s*+)?(?::?=(?![=>])|<-|←)"
+    r"(?P<target>(?:[^=*←<:&|!~]|:(?!=)){1,999}+)(?P<star>\*\s*+)?(?::?=(?![=>])|<-|←)"
 )
 _SIGNS = {"&": "∧⋀·⋅\u00d7*", "|": "\u2228\u22c1", "!": "~¬\u223c", "^": "⊕⊻", "(": "[{", ")": "]}"}
 _SPELLINGS = str.maketrans({sign: usual for usual, signs in _SIGNS.items() for sign in signs})
@@ -26,6 +26,8 @@ _WORD = (
     r"(?:[^\s&|!^(),=<>]|(?<=\d),(?=\d)|\([\d,]++\)(?=\w))*+"
 )
 _NAME = re.compile(rf"(?<![^\s&|!^(),]){_WORD}(?: ++{_WORD})*+")
+# Cell Collective puts spaces inside its own brackets, unlike those of a name such as IL-2 (ext).
+_NAME_BRACKETS = re.compile(r"(?<=[^\s()&|!])(?<!AND)(?<!OR)(?<!NOT) ?\([^\s()]++\)")
 _STARTS = {"true": 1.0, "1": 1.0, "false": 0.0, "0": 0.0, "random": -1.0}
 # What papers put round every target, with what they then put after the names in rules.
 _NOTATIONS = (
@@ -54,10 +56,11 @@ def parse_equations(
         plain = [line for line in lines if line.rule.strip().lower() == "random"]
         lines = [line for line in lines if line.rule.strip().lower() != "random"]
     starts = [(name, line) for line in plain for name in _started(line)]
-    respelled = _respelling(lines, {line.target for line in lines} | {name for name, _ in starts})
+    names = {line.target for line in lines} | {name for name, _ in starts}
+    respelled = _respelling(lines, names)
     network = rule_network(
         lines,
-        lambda line: _rule(line._replace(rule=respelled(line.rule))),
+        lambda line: _rule(line._replace(rule=respelled(line.rule)), names),
         source,
         redefinition,
         [(name, line.location) for name, line in starts],
@@ -155,10 +158,10 @@ def _respelling(lines: Sequence[Line], names: Collection[str]) -> Callable[[str]
     """A function that writes a rule in the shared grammar, with each character in its column."""
     mask = masking(names, "".join(_SIGNS.values()) + "+")
     rules = "\n".join(mask(line.rule) for line in lines)
-    # Without spaces round it, + is part of a name unless the file has no better word for OR.
-    has_words = re.search(r"(?i)\b(?:and|or)\b|[|\u2228]", rules)
-    plus = re.compile(r"(?<=[\s)])\+(?=[\s(])" if has_words else r"\+(?=\s*+[^\s)&*+])")
     is_cell_collective = all(re.match(r"\s*(?:NOT\s*)?\( ", line.rule) for line in lines)
+    # Without spaces round it, + is part of a name unless the file has no better word for OR.
+    has_words = is_cell_collective or re.search(r"(?i)\b(?:and|or)\b|[|\u2228]", rules)
+    plus = re.compile(r"(?<=[\s)])\+(?=[\s(])" if has_words else r"\+(?=\s*+[^\s)&*+])")
 
     def as_word(found: re.Match[str]) -> str:
         name, words = found[0], found[0].split()
@@ -166,28 +169,36 @@ def _respelling(lines: Sequence[Line], names: Collection[str]) -> Callable[[str]
             return str(int(name.upper() == "ON")).ljust(len(name))
         # Words in a row are one name, unless an operator between them is missing or mistyped.
         is_slip = all(unmasked(word) in names for word in words) or (
-            not is_cell_collective
-            and any(word == "v" or suggestion(word, ("and", "or", "not")) for word in words[:-1])
+            not is_cell_collective and (len(words) > 4 or any(map(_resembles_operator, words[:-1])))
         )
         return name if words[1:] and is_slip else masked(unmasked(name))
 
     def respelled(rule: str) -> str:
-        rule = mask(rule).translate(_SPELLINGS).replace("/\\", "& ").replace("\\/", "| ")
+        rule = mask(rule)
+        if is_cell_collective:
+            rule = _NAME_BRACKETS.sub(lambda found: masked(found[0]), rule)
+        rule = rule.translate(_SPELLINGS).replace("/\\", "& ").replace("\\/", "| ")
         return _NAME.sub(as_word, plus.sub("|", rule))
 
     return respelled
 
 
-def _rule(line: Line) -> Rule:
+def _resembles_operator(word: str) -> bool:
+    return word.lower() in ("v", "if") or bool(suggestion(word, ("and", "or", "not")))
+
+
+def _rule(line: Line, names: Collection[str]) -> Rule:
     rule = line.parsed(_Builder)
     for word in rule.words:
         if word == "Random":
             message = "a rule cannot draw at random; give the node rates of its own in a .bnd file"
         elif NUMBER.fullmatch(word) and float(word) not in (0, 1):
             message = f"a logical rule has no arithmetic, and no number but 0 and 1, unlike {word}"
+        elif word not in names and all(part in names for part in re.split("[.+]", word)):
+            message = f"{word} may be one name or several; write AND or OR, or give it a rule"
         else:
             continue
-        raise ModelError(message, line.place(max(line.rule.find(word), 0)))
+        raise ModelError(message, line.place(max(unmasked(line.rule).find(word), 0)))
     return rule
 
 

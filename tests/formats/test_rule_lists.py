@@ -107,6 +107,7 @@ def test_what_is_assumed_is_said(text, note):
         ("T = (A OR /  / B / U = T", "3:2: expected &, | or ')'"),
         ("T = A ADN B", "1:7: expected & or |"),
         ("A = A / B = B / T = A B", "3:7: expected & or |"),
+        ("A = A / B = B / T = A.B", "3:5: A.B may be one name or several"),
         ("T = A AND B / U A AND B", "2:1: a line holds"),
         ("T = 2*A + B", "1:5: a logical rule has no arithmetic"),
         ("T = A - B", "no arithmetic"),
