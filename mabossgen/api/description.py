@@ -31,6 +31,12 @@ def describe(
     if_any = {"Mutations": held, "Drugs": drugs, "Scheduled nodes": list(settings.schedules)}
     if_any["Readouts"] = [each.name for each in settings.readouts]
     if_any["Events"] = [each.name for each in settings.events]
+    species = {nodes[0].removesuffix("_b1"): len(nodes) for nodes in network.levels.values()}
+    if_any |= {
+        "Species with levels": [f"{name} 0 to {top}" for name, top in species.items()],
+        "Stored mutants": [f'"{name}"' for name in network.stored.mutants],
+        "Stored initial states": [f'"{name}"' for name in network.stored.states],
+    }
     return {
         "Nodes": _listing(network.names),
         "Outputs": _listing(settings.outputs(network)),
