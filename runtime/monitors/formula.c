@@ -30,13 +30,17 @@ Formula *create_formula(Memory *memory, const mbg_formula *given) {
 
 #define EACH_FIRST(first) for (size_t first = 0; first < LANES; first += VECTOR_WORDS)
 
-/* All ones in each word of the vector that starts at a lane, if the plane has that word's lane. */
-INLINE Vector mask_at(const Plane *plane, size_t first) {
+/* All ones in word i of the vector, if `word` has bit `first` + i. */
+INLINE Vector mask_of(uint64_t word, size_t first) {
     Vector bits;
-    UNROLLED for (int i = 0; i < VECTOR_WORDS; i++) {
-        bits[i] = UINT64_C(1) << i;
+    UNROLLED for (size_t i = 0; i < VECTOR_WORDS; i++) {
+        bits[i] = UINT64_C(1) << (first + i);
     }
-    return (Vector)((bits & plane->word[first / 64] >> first % 64) == bits);
+    return (Vector)((bits & word) == bits);
+}
+
+INLINE Vector mask_at(const Plane *plane, size_t first) {
+    return mask_of(plane->word[first / 64] >> first % 64, 0);
 }
 
 static LaneDoubles *as_numbers(Operand *operand) {
@@ -90,6 +94,16 @@ static void combine_numbers(int code, LaneDoubles *a, const LaneDoubles *b) {
     }
 }
 
+/* Most readouts are sums of nodes, which are added without being made numbers first. */
+static void add_where(LaneDoubles *sums, Plane lanes, double amount) {
+    for (size_t w = 0; w < PLANE_WORDS; w++) {
+        UNROLLED for (size_t bit = 0; bit < 64; bit += VECTOR_WORDS) {
+            DOUBLES_AT(*sums, 64 * w + bit) +=
+                (Doubles)(mask_of(lanes.word[w], bit) & (Vector)broadcast(amount));
+        }
+    }
+}
+
 /* The system's functions take one number at a time, so they are left out for the other lanes. */
 static void call_function(int code, LaneDoubles *a, const LaneDoubles *b, Plane lanes) {
     EACH_LANE(lane, lanes) {
@@ -135,6 +149,9 @@ static Operand *evaluate(Formula *formula, const Plane *state, Plane lanes) {
             choose(&next[-1], &next[0], as_truth(&next[1]));
         } else if (code == 'l' || code == 'e') {
             call_function(code, as_numbers(&next[-1]), NULL, lanes);
+        } else if ((code == '+' || code == '-') && next[-1].is_truth) {
+            next--;
+            add_where(as_numbers(&next[-1]), next->truth, code == '+' ? 1 : -1);
         } else if (code == 'p') {
             next--;
             call_function(code, as_numbers(&next[-1]), as_numbers(next), lanes);
