@@ -17,6 +17,7 @@ nav:
       - Drugs and patients: drugs.md
       - Fitting rates: fitting.md
       - Exact answers: exact.md
+      - Readouts and events: events.md
       - Ensembles: ensembles.md
       - Populations (UPMaBoSS): populations.md
       - Populations (PopMaBoSS): popmaboss.md

@@ -174,6 +174,20 @@ def result_files_and_plots(kind):
     assert mabossgen.compare({"run": result, "read": back}) is not None
 
 
+@feature("population")
+def readouts(kind):
+    result = kind.model.with_readouts({"R": "$j * A - 3"}).treat({"A": 0.3}).run()
+    assert_row(result.nodes(errors=True).iloc[-1], 1.4 * kind.in_last_window(kind.on) - 3, "R")
+
+
+@feature("population")
+def events(kind):
+    model = kind.model.with_events({"on": "A"}).treat({"A": 1}, start=0.8)
+    found = model.run().events().loc["on"]
+    assert_row(found, kind.on(0.8), "share")
+    assert_close(kind.on(found["median"]), found["median_error"], 0.5)
+
+
 @pytest.fixture(scope="module", params=["network", "ensemble", "population"])
 def kind(request):
     return load(request.param)

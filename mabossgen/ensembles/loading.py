@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from mabossgen.api.arguments import as_path, parameter_values
+from mabossgen.api.base import Change
 from mabossgen.api.loading import read_statements
 from mabossgen.api.model import Model
 from mabossgen.compiler.program import Program
@@ -21,6 +22,7 @@ from mabossgen.errors import ModelError, listed
 from mabossgen.formats.bnd import Redefinition
 from mabossgen.formats.cfg import parse_configuration
 from mabossgen.model.drugs import Drug
+from mabossgen.model.settings import Formula
 from mabossgen.model.statements import Statement
 from mabossgen.model.warnings import configuration_warnings
 from mabossgen.output import PathLike
@@ -74,9 +76,25 @@ def load_ensemble(
     ('first', 'second')
     """
     statements = read_statements(Path(as_path(cfg, "each .cfg")) for cfg in cfgs)
+    source = [*source] if isinstance(source, Iterator) else source
     loaded = read_members(source, reads_own_settings=not cfgs)
     overrides = {} if parameters is None else parameter_values(parameters)
-    return assemble_ensemble(loaded, statements, overrides, _warn_caller)
+    ensemble = assemble_ensemble(loaded, statements, overrides, _warn_caller)
+    return (
+        ensemble._changed(Change(formulas=found)) if (found := _formulas_of(source)) else ensemble
+    )
+
+
+def _formulas_of(source: Source) -> tuple[Formula, ...]:
+    """The readouts and events of the members that are given as models."""
+    items = source if isinstance(source, Iterable) else [source]
+    found = {item._formulas for item in items if isinstance(item, Model)}
+    if len(found) > 1:
+        raise ModelError(
+            "the models differ in their readouts or events, which an ensemble's members must "
+            "share; give them to the ensemble itself, with with_readouts and with_events"
+        )
+    return found.pop() if found else ()
 
 
 def _warn_caller(message: str) -> None:

@@ -13,7 +13,7 @@ typedef struct {
     Monitor monitor;
     Formula *formula;
     const double *by_state; /* for the lookup kernel */
-    double unit;
+    double scale;           /* the units in a value of 1 */
     bool has_windows;
     struct {
         uint32_t window; /* of its latest change */
@@ -28,7 +28,7 @@ static ReadoutSums *readout_sums(const Readout *readout, unsigned lane) {
 
 /* A value as a whole number of units. One that has none is counted, and taken for 0. */
 INLINE int64_t in_units(const Readout *readout, unsigned lane, double value) {
-    double units = value / readout->unit;
+    double units = value * readout->scale;
     if (fabs(units) <= (double)(INT64_C(1) << MBG_READOUT_BITS)) {
         return (int64_t)(units + copysign(0.5, units));
     }
@@ -107,7 +107,7 @@ mbg_status mbg_monitor_readout(mbg_run *run, const mbg_formula *formula, double 
     readout->formula = create_formula(&run->memory, formula);
     readout->by_state =
         run->lookup_kernel ? formula_by_state(&run->memory, readout->formula) : NULL;
-    readout->unit = unit;
+    readout->scale = 1 / unit;
     readout->has_windows = run->totals.shape.record & MBG_RECORD_OUTPUTS;
     size_t cells = readout->has_windows ? row_length(&run->totals) : 0;
     readout->monitor = (Monitor){

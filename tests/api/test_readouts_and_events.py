@@ -41,7 +41,8 @@ def model(plain):
 @pytest.fixture(scope="module")
 def ensemble(plain):
     members = [plain, plain.with_initial({"A": 1}), plain.with_parameters({"a": 0.1, "w": 5})]
-    return mabossgen.load_ensemble(members).with_readouts(READOUTS).with_events(EVENTS), members
+    with_readouts = (member.with_readouts(READOUTS) for member in members)
+    return mabossgen.load_ensemble(with_readouts).with_events(EVENTS), members
 
 
 def assert_near(table, expected, columns):
@@ -264,3 +265,12 @@ def test_saving_a_model_says_what_it_leaves_out(model, tmp_path, caplog):
 def test_a_later_run_starts_from_the_nodes_alone(model):
     later = model.with_initial(model.run(exact=True).final_nodes())
     assert later.run(exact=True).nodes()["A"].iloc[0] > 0.95
+
+
+def test_the_cell_cycle_has_the_times_that_storm_gives(examples):
+    model = mabossgen.load(examples / "cell_cycle.bnd").with_parameters({"fast": 1})
+    model = model.with_events({"B": "CycB", "E": "CycE", "A": "CycA"})
+    by_ten, ever = (model.run(exact=True, max_time=end).events().loc["B"] for end in (10, 200))
+    assert (by_ten["share"], ever["mean"]) == pytest.approx((0.969567, 5.125), abs=1e-6)
+    first = model.run(samples=20_000, max_time=50).event_orders().loc[["E < A < B"]]
+    assert_near(first, {"share": [0.5]}, ["share"])

@@ -49,11 +49,24 @@ static mbg_status read_everything(mbg_run *run) {
     return status;
 }
 
+/* A readout, an event's bins and its list. */
+static mbg_status add_monitors(mbg_run *run) {
+    static const mbg_operation sum[] = {
+        {'n', 0, 0}, {'n', 1, 0}, {'-', 0, 0}, {'#', 0, 3}, {'*', 0, 0}};
+    const mbg_formula formula = {5, 2, sum};
+    mbg_status status = mbg_monitor_readout(run, &formula, 0x1p-45);
+    TRY(mbg_monitor_event(run, &formula, 0, 0));
+    TRY(mbg_monitor_event(run, &formula, 5, 1 << 20));
+    return status;
+}
+
 static mbg_status run_and_merge(const mbg_setup *setup) {
     mbg_run *worker = NULL, *client = NULL;
     mbg_status status = MBG_OK;
     TRY(mbg_create(setup, &worker));
     TRY(mbg_create(setup, &client));
+    TRY(add_monitors(worker));
+    TRY(add_monitors(client));
     TRY(mbg_simulate(worker));
     if (!status) {
         size_t size = mbg_export(worker, NULL);
@@ -62,6 +75,9 @@ static mbg_status run_and_merge(const mbg_setup *setup) {
         TRY(mbg_merge(client, bytes, size));
         TRY(read_everything(client));
         TRY(read_everything(worker));
+        double mean[WINDOWS + 1], error[WINDOWS + 1];
+        TRY(mbg_readout_series(client, 0, mean, error));
+        assert(status || (mean[WINDOWS] >= -0x3p45 && mean[WINDOWS] <= 0x3p45));
         assert(status || mbg_merge(client, bytes, size / 2) == MBG_BAD_ARGUMENT);
         free(bytes);
     }
