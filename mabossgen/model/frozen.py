@@ -5,6 +5,7 @@ from typing import Any, NoReturn, TypeVar
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
+_Instance = TypeVar("_Instance")
 
 
 class FrozenDict(dict[_Key, _Value]):
@@ -24,3 +25,13 @@ def freeze_fields(instance: object, *names: str) -> None:
         mapping: Mapping[object, object] = getattr(instance, name)
         if not isinstance(mapping, FrozenDict):
             object.__setattr__(instance, name, FrozenDict(mapping))
+
+
+def replaced(instance: _Instance, **changes: object) -> _Instance:
+    """A copy of a frozen dataclass with `changes`, several times faster than `replace`.
+
+    It skips `__post_init__`, so the values must be checked and frozen already.
+    """
+    copy = object.__new__(type(instance))
+    vars(copy).update(vars(instance), **changes)
+    return copy

@@ -6,14 +6,14 @@ That is the options of a configuration, the initial states, and the nodes that a
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import compress, repeat, starmap
 from typing import Any, NamedTuple
 
 from mabossgen.errors import Location, ModelError
 from mabossgen.model.drugs import Drug, RateFactors
 from mabossgen.model.expressions import Expression, Variable, references
-from mabossgen.model.frozen import freeze_fields
+from mabossgen.model.frozen import FrozenDict, freeze_fields, replaced
 from mabossgen.model.limits import MAX_CELLS, MAX_SAMPLES, MAX_WINDOWS
 from mabossgen.model.network import Network
 
@@ -237,7 +237,7 @@ def with_options(settings: Settings, assigned: Mapping[str, Assigned]) -> Settin
             values[name] = OPTIONS[name](value)
         except _InvalidValue as wanted:
             raise ModelError(f"{name} must be {wanted}, not {value:.15g}", location) from None
-    settings = replace(settings, **values) if values else settings
+    settings = replaced(settings, **values) if values else settings
     places = [assigned[name].location for name in assigned if name in ("time_tick", "max_time")]
     _check_windows(settings, places[-1] if places else None)
     return settings
@@ -362,12 +362,13 @@ def mutation_labels(mutations: Mapping[str, bool]) -> list[str]:
 
 def with_mutations(settings: Settings, mutations: Mapping[str, bool]) -> Settings:
     """A held node starts in its state, leaves any joint initial state, and loses its schedule."""
-    return replace(
+    schedules = {node: at for node, at in settings.schedules.items() if node not in mutations}
+    return replaced(
         settings,
         pop_istate=tuple(_held_in(choice, mutations) for choice in settings.pop_istate),
         initial=_started(settings.initial, mutations),
-        schedules={node: at for node, at in settings.schedules.items() if node not in mutations},
-        mutations={**settings.mutations, **mutations},
+        schedules=FrozenDict(schedules),
+        mutations=FrozenDict({**settings.mutations, **mutations}),
     )
 
 
@@ -377,6 +378,7 @@ def with_starts(settings: Settings, probabilities: Mapping[str, float]) -> Setti
     return replace(settings, initial=_started(settings.initial, free))
 
 
+@lru_cache(maxsize=4096)
 def single_start(node: str, on: float) -> InitialGroup:
     """The initial state of a node that starts on with this probability."""
     if on in (0, 1):
@@ -385,16 +387,14 @@ def single_start(node: str, on: float) -> InitialGroup:
 
 
 def _started(
-    groups: Iterable[InitialGroup], probabilities: Mapping[str, float]
+    groups: Sequence[InitialGroup], probabilities: Mapping[str, float]
 ) -> tuple[InitialGroup, ...]:
     """The groups, after these nodes have left them to start alone."""
     if not (nodes := set(probabilities)):
         return tuple(groups)
-    untouched, rest = [], InitialStates()
+    untouched, rest = [group for group in groups if nodes.isdisjoint(group.nodes)], InitialStates()
     for group in groups:
-        if nodes.isdisjoint(group.nodes):
-            untouched.append(group)
-        elif len(group.nodes) > 1:
+        if len(group.nodes) > 1 and not nodes.isdisjoint(group.nodes):
             rest.set_joint(group.nodes, group.probabilities, group.rows, None)
             for node in nodes.intersection(group.nodes):
                 rest.set_random(node)

@@ -6,7 +6,7 @@ import os
 from array import array
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -138,7 +138,7 @@ def _scalings(
 
 def variable_values(program: Program, settings: Settings) -> "array[float]":
     """The variables' values as C doubles, in the order of the network's variables."""
-    return array("d", [settings.variables[name] for name in program.network.variables])
+    return array("d", map(settings.variables.__getitem__, program.network.variables))
 
 
 @cache
@@ -156,17 +156,27 @@ def seed_bits(seed: int) -> int:
 
 
 def _roles(program: Program, settings: Settings) -> bytes:
-    indices = program.network.indices
-    roles = bytearray([constant("OUTPUT")]) * len(program.network.nodes)
-    for node in settings.internal:
-        roles[indices[node]] = 0
-    for node, is_on in settings.reference.items():
-        roles[indices[node]] |= constant("REFERENCE_ON" if is_on else "REFERENCE_OFF")
-    for node in settings.in_graph:
-        roles[indices[node]] |= constant("IN_GRAPH")
+    network, reference = program.network, (*settings.reference.items(),)
+    roles = bytearray(_usual_roles(network.names, settings.internal, reference, settings.in_graph))
     for node in settings.mutations:
-        roles[indices[node]] |= constant("HELD")
+        roles[network.indices[node]] |= constant("HELD")
     return bytes(roles)
+
+
+@lru_cache(maxsize=8)
+def _usual_roles(
+    names: tuple[str, ...],
+    internal: frozenset[str],
+    reference: tuple[tuple[str, bool], ...],
+    in_graph: frozenset[str],
+) -> bytes:
+    """The rows of a study all share these."""
+    roles = {name: constant("OUTPUT") * (name not in internal) for name in names}
+    for node, is_on in reference:
+        roles[node] |= constant("REFERENCE_ON" if is_on else "REFERENCE_OFF")
+    for node in in_graph:
+        roles[node] |= constant("IN_GRAPH")
+    return bytes(roles.values())
 
 
 def _initial_state(
@@ -178,7 +188,10 @@ def _initial_state(
         probabilities = array("d", [0.5]) * len(program.network.nodes)
         for group in settings.initial:
             if len(group.nodes) == 1:
-                on = (True,) in group.rows and group.probabilities[group.rows.index((True,))]
+                rows = group.rows  # They are distinct, so a state that is on is first or last.
+                on = (
+                    group.probabilities[0] if rows[0][0] else rows[-1][0] and group.probabilities[1]
+                )
                 probabilities[indices[group.nodes[0]]] = on
             else:
                 joints.append(_joint(program, group))
