@@ -41,6 +41,13 @@ STUDIES_OF_SECOND = {
     "variants": lambda model, **options: mabossgen.rule_variants(model, **options),
     "pairs": lambda model, **options: mabossgen.screen(model, order=2, precision=0.05, **options),
 }
+# Studies that have gained columns since the second release.
+NEWER_COLUMNS = {
+    "steady": lambda model, **options: mabossgen.screen(model, ["A"], steady_state=0.05, **options),
+    "pulses": lambda model, **options: mabossgen.cohort(
+        model, SECOND / "held.csv", drugs="A", screen="C=ON", mode="rate", end=1, **options
+    ),
+}
 
 
 def tables_of(result, names):

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mabossgen
@@ -186,6 +187,66 @@ def events(kind):
     found = model.run().events().loc["on"]
     assert_row(found, kind.on(0.8), "share")
     assert_close(kind.on(found["median"]), found["median_error"], 0.5)
+
+
+def assert_rows(kind, table, shares):
+    for (_, row), share in zip(table.iterrows(), shares, strict=True):
+        assert_row(row, kind.cells * share)
+        if kind.name == "population":
+            assert_row(row, kind.cells, "Pop")
+
+
+@feature()
+def screen_and_resume(kind):
+    table = mabossgen.screen(kind.model, ["A"], output="s.csv")
+    assert_rows(kind, table, [kind.on(END), 1, 0])
+    assert mabossgen.screen(kind.model, ["A"], output="s.csv").equals(table)
+    with pytest.raises(mabossgen.OutputError, match="other settings: configuration"):
+        mabossgen.screen(kind.model.with_parameters({"k": 2}), ["A"], output="s.csv")
+
+
+@feature()
+def sweep_and_sensitivity(kind):
+    table = mabossgen.sensitivity(kind.model, 2, "k")
+    assert_rows(kind, table, kind.on([END, 2 * END, END / 2]))
+    assert mabossgen.sweep(kind.model, table).equals(table)
+
+
+@feature()
+def dose_response(kind):
+    table = mabossgen.dose_response(kind.model, ["A"], [0, 0.3, 1])
+    assert_rows(kind, table, np.array([1, 0.7, 0]) * kind.on(END))
+
+
+@feature()
+def cohort(kind):
+    levels = pd.DataFrame({"A": [0.25]}, ["P"])
+    table = mabossgen.cohort(kind.model, rates=levels, rate_factor=4, drugs={"A": 0.5})
+    assert_rows(kind, table, np.array([1, 0.5]) * (0.25 + 0.75 * kind.on(END / 2)))
+
+
+@feature()
+def epistasis(kind):
+    pairs = mabossgen.screen(kind.model, {"A": "ON", "B": "OFF"}, 2)
+    assert_row(mabossgen.epistasis(pairs, "A", "product", scale=False).iloc[0], 0, "epistasis")
+
+
+@feature("ensemble")
+def rule_variants(kind):
+    bnd = "node A { logic = A & !A; }" + "division { rate = $g; }" * (kind.name == "population")
+    cfg = f"$g = {GROWTH}; init_pop = {FIRST_CELLS};" * (kind.name == "population")
+    model = kind.model if kind.name == "ensemble" else mabossgen.loads(bnd, cfg, "A.istate = 0;")
+    table = mabossgen.rule_variants(model, max_time=END)
+    assert_rows(kind, table, [0, kind.on(END)])
+
+
+@feature()
+def study_to_a_precision_and_a_steady_state(kind):
+    model = kind.model.with_parameters({"g": 0}) if kind.name == "population" else kind.model
+    row = mabossgen.screen(model, {"B": "OFF"}, precision=0.01, steady_state=0.02).iloc[0]
+    assert row["B"] > 0.98 * row.get("Pop", 1)
+    assert 4 <= row["max_time"] < 64
+    assert row["samples"] < SAMPLES
 
 
 @pytest.fixture(scope="module", params=["network", "ensemble", "population"])
