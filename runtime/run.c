@@ -127,6 +127,7 @@ mbg_status mbg_start(mbg_run *run, uint32_t block) {
         return MBG_BAD_ARGUMENT;
     }
     seed_random(&run->lanes.random, run->setup.seed, block);
+    run->timeline.stock.left = NO_LANES; /* A block must not depend on the one before. */
     run->next_trajectory = first_trajectory(run, block);
     run->block_end = first_trajectory(run, block + 1);
     if (run->lookup_kernel) {

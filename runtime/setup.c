@@ -137,6 +137,9 @@ static void create_kernel_and_recorder(mbg_run *run) {
     }
     if (lanes) {
         run->lanes_kernel = lanes;
+        if (draws_in_planes(lanes)) {
+            ALLOCATE(memory, run->timeline.stock.bits, compiled_model.node_count);
+        }
     } else if (is_auto || wanted == MBG_KERNEL_SCALAR) {
         run->scalar_kernel = create_scalar_kernel(memory, options);
     } else {

@@ -26,7 +26,7 @@ Fingerprint: TypeAlias = dict[str, object]
 
 SEED = "seed"
 # Raise this with any change that makes a seed give other trajectories.
-RANDOM_STREAM = 2
+RANDOM_STREAM = 3
 # That of stored files which name none.
 FIRST_RANDOM_STREAM = 1
 

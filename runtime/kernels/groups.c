@@ -16,27 +16,39 @@ void sort_channels(Channel *channels, size_t count) {
     qsort(channels, count, sizeof *channels, compare_channels);
 }
 
-static double group_rate(double slowest, double anchor) {
-    if (anchor == 0) {
-        return slowest;
-    }
-    double rate = ldexp(anchor, ilogb(slowest) - ilogb(anchor));
-    return rate < slowest ? 2 * rate : rate;
-}
-
-static size_t group_size(const Channel *channels, size_t count, double rate) {
-    size_t size = 1;
+static size_t count_up_to(const Channel *channels, size_t count, double rate) {
+    size_t size = 0;
     while (size < count && size < GROUP_CHANNELS && channels[size].rate <= rate) {
         size++;
     }
     return size;
 }
 
+typedef struct {
+    double rate;
+    size_t size;
+    double unit;
+} GroupPlan;
+
+/* The group of the first of these channels. */
+static GroupPlan plan_group(const Channel *channels, size_t count, double anchor) {
+    double rate = channels->rate;
+    if (anchor != 0) {
+        rate = ldexp(anchor, ilogb(rate) - ilogb(anchor));
+        rate *= rate < channels->rate ? 2 : 1;
+    }
+    size_t size = count_up_to(channels, count, rate);
+    size_t slower = count_up_to(channels, count, 0.75 * rate);
+    if (size > SUBGROUP_CHANNELS && slower > SUBGROUP_CHANNELS / 4) {
+        return (GroupPlan){0.75 * rate, slower, rate / 4};
+    }
+    return (GroupPlan){rate, size, rate};
+}
+
 size_t groups_needed(const Channel *channels, size_t count, double anchor) {
     size_t groups = 0;
     for (size_t first = 0; first < count; groups++) {
-        first +=
-            group_size(&channels[first], count - first, group_rate(channels[first].rate, anchor));
+        first += plan_group(&channels[first], count - first, anchor).size;
     }
     return groups;
 }
@@ -55,14 +67,18 @@ void create_groups(Memory *memory, Groups *groups, const Channel *channels, size
     ALLOCATE(memory, groups->chosen, most_subgroups);
     if (anchor != 0) {
         ALLOCATE(memory, groups->acceptance, most_subgroups << SUBGROUP_DIGITS);
+        ALLOCATE(memory, groups->first_byte, most_subgroups << SUBGROUP_DIGITS);
     }
     groups->subgroups = groups->subgroups_end = subgroup;
     for (size_t g = 0, number = 0; g < groups->count && !memory->status; g++) {
         Group *group = &groups->group[g];
-        group->rate = group_rate(channels->rate, anchor);
-        group->exponent = ilogb(group->rate);
+        GroupPlan plan = plan_group(channels, count, anchor);
+        size_t size = group->size = plan.size;
+        group->rate = plan.rate;
+        group->unit = plan.unit;
+        group->exponent = ilogb(plan.unit);
+        group->is_triple = plan.unit != plan.rate;
         group->subgroups = subgroup;
-        size_t size = group_size(channels, count, group->rate);
         group->digits = digits_of(size);
         for (size_t first = 0; first < size; first += SUBGROUP_CHANNELS, subgroup++, number++) {
             subgroup->chosen = &groups->chosen[number];
@@ -73,7 +89,9 @@ void create_groups(Memory *memory, Groups *groups, const Channel *channels, size
                 subgroup->ready[i] = channel.ready;
                 subgroup->node[i] = channel.node;
                 if (groups->acceptance) {
-                    groups->acceptance[number << SUBGROUP_DIGITS | i] = channel.rate / group->rate;
+                    size_t place = number << SUBGROUP_DIGITS | i;
+                    double chance = groups->acceptance[place] = channel.rate / group->rate;
+                    groups->first_byte[place] = chance < 1 ? (uint8_t)(256 * chance) : UINT8_MAX;
                 }
             }
         }
@@ -106,7 +124,8 @@ INLINE void count_7(const Plane *const *ready, int p, Vector count[3]) {
     count[2] = add_digits(count, other, 2, ready[6]->part[p]);
 }
 
-INLINE void count_subgroup(Subgroup *subgroup, int p, Vector count[SUBGROUP_DIGITS]) {
+INLINE void count_subgroup(const Subgroup *subgroup, int p, Vector count[SUBGROUP_DIGITS],
+                           Plane *stored) {
     count_7(subgroup->ready, p, count);
     if (subgroup->size > 7) {
         Vector other[3];
@@ -114,18 +133,26 @@ INLINE void count_subgroup(Subgroup *subgroup, int p, Vector count[SUBGROUP_DIGI
         count[3] = add_digits(count, other, 3, subgroup->ready[14]->part[p]);
     }
     UNROLLED for (int d = 0; d < SUBGROUP_DIGITS; d++) {
-        subgroup->count[d].part[p] = count[d];
+        stored[d].part[p] = count[d];
     }
 }
 
 void count_group(Group *group) {
+    if (group->digits <= SUBGROUP_DIGITS) {
+        EACH_PART(p) {
+            Vector count[SUBGROUP_DIGITS] = {0};
+            count_subgroup(group->subgroups, p, count, group->count);
+            group->some.part[p] = count[0] | count[1] | count[2] | count[3];
+        }
+        return;
+    }
     for (int p = 0; p < PARTS; p++) {
         Vector total[GROUP_DIGITS] = {0};
-        count_subgroup(group->subgroups, p, total);
+        count_subgroup(group->subgroups, p, total, group->subgroups->count);
         for (Subgroup *subgroup = group->subgroups + 1; subgroup < group->subgroups_end;
              subgroup++) {
             Vector count[GROUP_DIGITS] = {0};
-            count_subgroup(subgroup, p, count);
+            count_subgroup(subgroup, p, count, subgroup->count);
             add_digits(total, count, GROUP_DIGITS, (Vector){0});
         }
         Vector some = {0};

@@ -16,12 +16,12 @@ typedef struct {
 } Channel;
 
 typedef struct {
-    Plane count[SUBGROUP_DIGITS];
-    Plane *chosen; /* the lanes whose next flip is one of its channels */
+    Plane count[SUBGROUP_DIGITS]; /* unused in a group of one subgroup */
+    Plane *chosen;                /* the lanes whose next flip is one of its channels */
     const Plane *ready[SUBGROUP_CHANNELS];
     Plane *node[SUBGROUP_CHANNELS];
     size_t size;       /* the rest of its channels are blank */
-    size_t searchable; /* in this step: its size, or 0 if its group is not active */
+    size_t searchable; /* its size, or 0 while its group is not active */
 } Subgroup;
 
 typedef struct {
@@ -29,9 +29,13 @@ typedef struct {
     Plane some;       /* the lanes whose count is not 0 */
     Plane picked;     /* the lanes whose next flip is one of its channels */
     LaneBytes counts; /* `count`, once spread */
-    int digits;       /* of the largest count that it can have */
-    double rate;      /* no channel of it is faster */
-    int exponent;     /* of that rate, in base 2 */
+    size_t size;
+    int digits;  /* of the largest count that it can have */
+    double rate; /* no channel of it is faster */
+    /* For binary groups: that rate is `unit` or three times it. The exponent is the unit's. */
+    double unit;
+    int exponent;
+    bool is_triple;
     Subgroup *subgroups;
     Subgroup *subgroups_end;
 } Group;
@@ -45,13 +49,15 @@ typedef struct {
     /* For binary groups: each channel's rate over its group's, which is above a half. There are
      * 2^SUBGROUP_DIGITS for each subgroup. */
     double *acceptance;
+    uint8_t *first_byte; /* of each acceptance, as a binary fraction; 1 is 0.111... */
 } Groups;
 
 void sort_channels(Channel *channels, size_t count);
 
 /* A group's channels have one rate, unless there is an `anchor` above 0. Then the groups are
  * binary: a channel is in one whose rate is the least power of two times the anchor that is no
- * slower. */
+ * slower. Where such a group would need a second subgroup, its slower channels get one of three
+ * quarters of that rate, in which fewer of their picks are rejected. */
 size_t groups_needed(const Channel *channels, size_t count, double anchor);
 
 /* The channels are sorted. */

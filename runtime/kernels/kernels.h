@@ -13,6 +13,7 @@ typedef struct LanesKernel LanesKernel;
 
 LanesKernel *create_lanes_kernel(Memory *memory, Lanes *lanes, KernelOptions options);
 size_t group_count(const LanesKernel *kernel); /* A step's cost grows with it. */
+bool draws_in_planes(const LanesKernel *kernel);
 bool assess_lanes(LanesKernel *kernel, Lanes *lanes);
 unsigned step_lanes(LanesKernel *kernel, Lanes *lanes);
 

@@ -26,6 +26,13 @@ static bool has_good_rates(const LanesKernel *kernel, Lanes *lanes) {
     return true;
 }
 
+static void set_searchable(Group *group, bool is_active) {
+    for (Subgroup *subgroup = group->subgroups; subgroup < group->subgroups_end; subgroup++) {
+        subgroup->searchable = is_active ? subgroup->size : 0;
+        *subgroup->chosen = NO_LANES;
+    }
+}
+
 static void count_channels(LanesKernel *kernel, Lanes *lanes) {
     lanes->can_move = NO_LANES;
     kernel->active_count = 0;
@@ -38,9 +45,9 @@ static void count_channels(LanesKernel *kernel, Lanes *lanes) {
         if (is_active) {
             kernel->active[kernel->active_count++] = group;
         }
-        for (Subgroup *subgroup = group->subgroups; subgroup < group->subgroups_end; subgroup++) {
-            subgroup->searchable = is_active ? subgroup->size : 0;
-            *subgroup->chosen = NO_LANES;
+        if (is_active != (group->subgroups->searchable > 0)) {
+            set_searchable(group, is_active);
+            kernel->has_terms = false;
         }
     }
 }

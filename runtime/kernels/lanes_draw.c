@@ -2,9 +2,6 @@
 #include "kernels/lanes_kernel.h"
 #include "simd/lane_list.h"
 
-/* For so few, each lane's own sums cost less than turning planes into numbers and back. */
-enum { FEW_GROUPS = 3 };
-
 /* The active groups, copied to where the compiler sees that nothing writes to them. */
 typedef struct {
     size_t count;
@@ -16,7 +13,7 @@ typedef struct {
 typedef struct {
     Doubles total; /* of the rates */
     Doubles group; /* from 1 */
-    Doubles rank;  /* before rounding: its fraction is a uniform number of its own */
+    Doubles rank;  /* before rounding */
 } Pick;
 
 /* Several vectors at a time, so that the additions of one need not wait for each other. */
@@ -78,10 +75,13 @@ INLINE void pick_among(LanesKernel *kernel, Lanes *lanes, size_t count, bool dis
         EACH_OF_VECTORS(v) {
             size_t first = start + v * VECTOR_WORDS;
             Pick pick = picks[v];
-            Doubles time = DOUBLES_AT(lanes->time, first) =
-                next_time(DOUBLES_AT(lanes->time, first), DOUBLES_AT(kernel->waits, first),
-                          ticks_per_wait, pick.total, discrete_time);
-            DOUBLES_AT(kernel->fractions, first) = pick.rank;
+            Doubles time = DOUBLES_AT(lanes->time, first);
+            if (discrete_time) {
+                time = next_discrete_time(time, pick.total);
+            } else {
+                time += DOUBLES_AT(kernel->waits, first) * ticks_per_wait / pick.total;
+            }
+            DOUBLES_AT(lanes->time, first) = time;
             store_bytes(&kernel->rank_picks.lane[first], pick.rank);
             store_bytes(&kernel->group_picks.lane[first],
                         if_less(time, DOUBLES_AT(lanes->limit, first), pick.group, zero));
@@ -117,21 +117,16 @@ static void pick_in_doubles(LanesKernel *kernel, Lanes *lanes, Plane ranks[GROUP
     for (size_t g = 0; g < kernel->active_count; g++) {
         kernel->active[g]->picked = lanes_with(groups, width, g + 1, lanes->running);
     }
-    if (kernel->groups.acceptance) {
-        EACH_VECTOR(first, p, lanes->running) {
-            DOUBLES_AT(kernel->fractions, first) -= load_bytes(&kernel->rank_picks.lane[first]);
-        }
-    }
 }
 
 void draw_picks(LanesKernel *kernel, Lanes *lanes, Plane ranks[GROUP_DIGITS]) {
+    if (kernel->draws_in_planes && draw_in_planes(kernel, lanes, ranks)) {
+        return;
+    }
     if (kernel->options.discrete_time) {
         draw_uniforms(&lanes->random, &lanes->running, &kernel->picks);
     } else {
         draw_waits_and_picks(&lanes->random, &lanes->running, &kernel->waits, &kernel->picks);
     }
-    bool has_many_groups = kernel->groups.acceptance && kernel->active_count > FEW_GROUPS;
-    if (!has_many_groups || !pick_in_planes(kernel, lanes, ranks)) {
-        pick_in_doubles(kernel, lanes, ranks);
-    }
+    pick_in_doubles(kernel, lanes, ranks);
 }

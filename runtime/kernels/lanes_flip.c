@@ -16,10 +16,10 @@ INLINE Vector subtract(Vector *number, int digits, const Vector *other, int othe
 
 /* Takes subgroup after subgroup from the rank. The one that takes it below zero holds the channel,
  * whose rank within it is added to `inner_ranks`. */
-INLINE void find_subgroups(Group *group, const Plane *ranks, int digits, Plane *inner_ranks) {
+static void find_subgroups(Group *group, const Plane *ranks, Plane *inner_ranks) {
     for (int p = 0; p < PARTS; p++) {
         Vector searching = group->picked.part[p], rank[GROUP_DIGITS];
-        UNROLLED for (int d = 0; d < digits; d++) {
+        UNROLLED for (int d = 0; d < GROUP_DIGITS; d++) {
             rank[d] = ranks[d].part[p];
         }
         for (Subgroup *subgroup = group->subgroups; subgroup < group->subgroups_end; subgroup++) {
@@ -28,7 +28,7 @@ INLINE void find_subgroups(Group *group, const Plane *ranks, int digits, Plane *
                 count[d] = subgroup->count[d].part[p];
                 before[d] = rank[d];
             }
-            Vector chosen = searching & subtract(rank, digits, count, SUBGROUP_DIGITS);
+            Vector chosen = searching & subtract(rank, GROUP_DIGITS, count, SUBGROUP_DIGITS);
             searching ^= chosen;
             subgroup->chosen->part[p] = chosen;
             UNROLLED for (int d = 0; d < SUBGROUP_DIGITS; d++) {
@@ -82,38 +82,6 @@ static Plane find_channels(const Plane *inner_ranks, Plane hits[SUBGROUP_CHANNEL
     return any;
 }
 
-/* The binary digits of the number of the one plane, among `count`, that has each lane. */
-static void write_numbers(const Plane *planes, size_t count, Plane *digits) {
-    for (size_t bit = 1; bit < count; bit *= 2) {
-        Plane digit = NO_LANES;
-        for (size_t i = bit; i < count; i = (i + 1) | bit) {
-            digit = either(digit, planes[i]);
-        }
-        *digits++ = digit;
-    }
-}
-
-/* Thinning: a channel picked at its group's rate fires in proportion to its own. */
-static Plane accepted_lanes(const LanesKernel *kernel, const Plane *hits, Plane picked) {
-    const Groups *groups = &kernel->groups;
-    size_t subgroups = (size_t)(groups->subgroups_end - groups->subgroups);
-    int width = SUBGROUP_DIGITS + digits_of(subgroups - 1);
-    Plane digits[NUMBER_DIGITS];
-    write_numbers(hits, SUBGROUP_CHANNELS, digits);
-    write_numbers(groups->chosen, subgroups, &digits[SUBGROUP_DIGITS]);
-    LaneNumbers channels;
-    planes_to_numbers(digits, width, &channels);
-    /* No channel is as slow as half of its group, so half of the picks need no look at theirs. */
-    Plane doubtful = without(picked, lanes_below(&kernel->fractions, 0.5)), rejected;
-    LaneBytes verdicts = {0};
-    EACH_LANE(lane, doubtful) {
-        verdicts.lane[lane] =
-            kernel->fractions.lane[lane] >= groups->acceptance[number_in(&channels, lane)];
-    }
-    bytes_to_planes(&verdicts, 1, &rejected);
-    return without(picked, rejected);
-}
-
 static void flip(const Groups *groups, const Plane *hits, Plane moving) {
     for (size_t first = 0; first < SUBGROUP_CHANNELS; first += CHANNELS_AT_ONCE) {
         Vector hit[CHANNELS_AT_ONCE][PARTS];
@@ -142,19 +110,26 @@ unsigned step_lanes(LanesKernel *kernel, Lanes *lanes) {
         ranks[d] = NO_LANES;
     }
     draw_picks(kernel, lanes, ranks);
-    Plane inner_ranks[SUBGROUP_DIGITS] = {0};
+    Plane inner_ranks[SUBGROUP_DIGITS], has_inner_rank = NO_LANES;
+    UNROLLED for (int d = 0; d < SUBGROUP_DIGITS; d++) {
+        inner_ranks[d] = NO_LANES;
+    }
     for (size_t g = 0; g < kernel->active_count; g++) {
         Group *group = kernel->active[g];
-        if (group->digits <= SUBGROUP_DIGITS + 1) {
-            find_subgroups(group, ranks, SUBGROUP_DIGITS + 1, inner_ranks);
+        if (group->digits > SUBGROUP_DIGITS) {
+            find_subgroups(group, ranks, inner_ranks);
         } else {
-            find_subgroups(group, ranks, GROUP_DIGITS, inner_ranks);
+            *group->subgroups->chosen = group->picked;
+            has_inner_rank = either(has_inner_rank, group->picked);
         }
+    }
+    UNROLLED for (int d = 0; d < SUBGROUP_DIGITS; d++) {
+        inner_ranks[d] = either(inner_ranks[d], both(ranks[d], has_inner_rank));
     }
     gather_ready(&kernel->groups, hits);
     Plane moving = find_channels(inner_ranks, hits);
     if (kernel->groups.acceptance) {
-        moving = accepted_lanes(kernel, hits, moving);
+        moving = accepted_lanes(&kernel->groups, &lanes->random, hits, moving);
     }
     flip(&kernel->groups, hits, moving);
     if (kernel->options.discrete_time) {

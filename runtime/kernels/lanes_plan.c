@@ -8,6 +8,10 @@ enum { WIDEST_EXPONENT = 980 };
 /* Each group costs every lane some work at every step, and each thinned one some wasted steps. */
 enum { MOST_GROUPS_SAVED_IN_VAIN = 3 };
 
+/* With a single rate, drawing in planes is faster at any size. Smaller networks, whose runs are
+ * short, go without it, and so their seeds give what they gave in earlier versions. */
+enum { MOST_NODES_DRAWN_IN_DOUBLES = 64 };
+
 typedef struct {
     LanesKernel *kernel;
     Network *network;
@@ -129,10 +133,17 @@ LanesKernel *create_lanes_kernel(Memory *memory, Lanes *lanes, KernelOptions opt
         return NULL;
     }
     create_groups(memory, &kernel->groups, plan.channels, plan.count, anchor);
+    bool has_one_rate = plan.count && plan.channels[0].rate == plan.channels[plan.count - 1].rate;
+    kernel->draws_in_planes =
+        anchor != 0 || (has_one_rate && compiled_model.node_count > MOST_NODES_DRAWN_IN_DOUBLES);
     if (lanes->wants_transition_entropy) {
         plan_transition_entropy(memory, &plan);
     }
     return kernel;
+}
+
+bool draws_in_planes(const LanesKernel *kernel) {
+    return kernel->draws_in_planes;
 }
 
 size_t group_count(const LanesKernel *kernel) {

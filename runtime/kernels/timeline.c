@@ -112,10 +112,14 @@ static void draw_joint(const Timeline *timeline, Lanes *lanes, Plane chosen, uin
     }
 }
 
-void draw_initial_states(const Timeline *timeline, Lanes *lanes, Plane empty) {
+void draw_initial_states(Timeline *timeline, Lanes *lanes, Plane empty) {
     const mbg_setup *setup = timeline->setup;
-    for (uint32_t node = 0; node < compiled_model.node_count; node++) {
-        draw_node(lanes, empty, node, setup->initial ? setup->initial[node] : 0.5);
+    if (timeline->stock.bits) {
+        draw_from_stock(&timeline->stock, lanes, empty, setup->initial);
+    } else {
+        for (uint32_t node = 0; node < compiled_model.node_count; node++) {
+            draw_node(lanes, empty, node, setup->initial ? setup->initial[node] : 0.5);
+        }
     }
     for (uint32_t number = 0; number < setup->joint_count; number++) {
         draw_joint(timeline, lanes, empty, number);

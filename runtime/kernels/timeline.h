@@ -4,6 +4,7 @@
 #ifndef TIMELINE_H
 #define TIMELINE_H
 
+#include "kernels/initial_stock.h"
 #include "kernels/treatment.h"
 
 typedef struct {
@@ -24,6 +25,7 @@ typedef struct {
     uint32_t phase_of[LANES];
     Plane in_last_phase;
     Plane recorded;
+    InitialStock stock;
 } Timeline;
 
 /* A time in ticks, where 0.3 / 0.1 is 3 whatever binary rounding says. */
@@ -34,7 +36,7 @@ void begin_trajectories(Timeline *timeline, Lanes *lanes, Plane empty);
 void enter_next_phases(Timeline *timeline, Lanes *lanes, Plane waiting);
 
 /* The two halves of begin_trajectories, for lanes that start from different setups. */
-void draw_initial_states(const Timeline *timeline, Lanes *lanes, Plane empty);
+void draw_initial_states(Timeline *timeline, Lanes *lanes, Plane empty);
 void enter_first_phase(Timeline *timeline, Lanes *lanes, Plane drawn);
 
 #endif

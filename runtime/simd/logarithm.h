@@ -2,7 +2,7 @@
 #ifndef LOGARITHM_H
 #define LOGARITHM_H
 
-#include "simd/vectors.h"
+#include "simd/singles.h"
 
 #define LOG2_E 1.4426950408889634
 #define BITS_OF_ONE UINT64_C(0x3ff0000000000000)
@@ -38,6 +38,29 @@ INLINE Doubles natural_log(Doubles x) {
 
 INLINE double binary_log(double x) {
     return natural_log(broadcast(x))[0] * LOG2_E;
+}
+
+/* The same in floats, for 30 random bits as a number between 0 and 1. */
+typedef struct {
+    Floats minus_e_log_2;
+    Floats s;
+} ReducedBits;
+
+INLINE ReducedBits reduced_bits(Integers bits) {
+    const uint32_t one = 0x3f800000, root_half = 0x3f3504f3, exponent = 0x7f800000;
+    Integers odd = bits >> 1 | 1;
+    Floats x = as_floats(odd);
+    Integers power = ((Integers)x + (one - root_half)) & exponent, e = (power - one) >> 23;
+    /* The difference is taken in integers, or the shortest waits would lose their digits. */
+    Floats s = as_floats(odd - (((Integers){0} + 1) << e)) / (x + (Floats)power);
+    return (ReducedBits){as_floats(31 - e) * 0.693147181f, s};
+}
+
+/* An exponential wait with mean 1. Its chance of being below any time is right to within 1e-7. */
+INLINE Floats minus_log_of_bits(ReducedBits x) {
+    Floats z = x.s * x.s;
+    Floats rest = x.s * z * (0.666667787f + z * (0.39977313f + z * 0.298770659f));
+    return x.minus_e_log_2 - ((x.s + x.s) + rest);
 }
 
 #endif

@@ -49,12 +49,16 @@ PLANE_OPERATION(either, a.part[p] | b.part[p])
 PLANE_OPERATION(differing, a.part[p] ^ b.part[p])
 PLANE_OPERATION(without, a.part[p] & ~b.part[p])
 
-INLINE Plane filled_plane(bool bit) {
+INLINE Plane plane_of(Vector each_part) {
     Plane plane;
     EACH_PART(p) {
-        plane.part[p] = (Vector){0} - (uint64_t)bit;
+        plane.part[p] = each_part;
     }
     return plane;
+}
+
+INLINE Plane filled_plane(bool bit) {
+    return plane_of((Vector){0} - (uint64_t)bit);
 }
 
 #define NO_LANES filled_plane(false)

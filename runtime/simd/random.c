@@ -20,19 +20,18 @@ Plane random_lanes(Random *random, Plane lanes, double probability) {
     if (probability >= 1) {
         return lanes;
     }
-    Random in_registers = *random;
     Plane below = NO_LANES, undecided = lanes;
-    for (Doubles rest = broadcast(probability); rest[0] > 0 && any_lane(undecided);) {
+    Doubles rest = broadcast(probability);
+    bool goes_on = probability > 0 && any_lane(undecided);
+    while (goes_on) {
         /* A mask stands in for a branch that could not be predicted. */
         Vector own_digit = (Vector)(rest >= 0.5);
+        Plane decided = both(undecided, differing(random_plane(random), plane_of(own_digit)));
+        below = either(below, both(decided, plane_of(own_digit)));
+        undecided = differing(undecided, decided);
         rest = (rest + rest) - (Doubles)(own_digit & BITS_OF_ONE);
-        EACH_PART(p) {
-            Vector decided = undecided.part[p] & (random_part(&in_registers, p) ^ own_digit);
-            below.part[p] |= decided & own_digit;
-            undecided.part[p] ^= decided;
-        }
+        goes_on = (rest[0] > 0) & any_lane(undecided);
     }
-    *random = in_registers;
     return below;
 }
 

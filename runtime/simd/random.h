@@ -31,6 +31,14 @@ INLINE Vector random_part(Random *random, size_t p) {
     return rotated(a + d, 23) + a;
 }
 
+INLINE Plane random_plane(Random *random) {
+    Plane plane;
+    EACH_PART(p) {
+        plane.part[p] = random_part(random, p);
+    }
+    return plane;
+}
+
 /* In [0, 1), from 52 bits. */
 INLINE Doubles uniform(Vector bits) {
     return (Doubles)(bits >> 12 | BITS_OF_ONE) - 1;

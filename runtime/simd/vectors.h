@@ -48,7 +48,7 @@ INLINE void transpose_eight(Vector rows[8], int cell_bits) {
  *   less_bits        a bit for each a < b, the first lowest
  *   larger           the larger of two numbers
  *   load_bytes       VECTOR_WORDS bytes as doubles
- *   store_byte_of    one byte, from the lowest, of the whole parts of doubles from 0 to 2^24
+ *   store_bytes      the whole parts of doubles from 0 to 255
  *   planes_to_bytes  each lane's number, from `width` planes of its binary digits, lowest first
  *   bytes_to_planes  the reverse */
 #if VECTOR_BYTES == 64
@@ -74,9 +74,8 @@ INLINE Doubles load_bytes(const uint8_t *bytes) {
     return _mm512_cvtepi64_pd(_mm512_cvtepu8_epi64(_mm_loadl_epi64((const __m128i *)bytes)));
 }
 
-INLINE void store_byte_of(uint8_t *bytes, Doubles values, int byte) {
-    Vector shifted = (Vector)_mm512_cvttpd_epi64(values) >> 8 * byte;
-    _mm_storel_epi64((__m128i *)bytes, _mm512_cvtepi64_epi8((__m512i)shifted));
+INLINE void store_bytes(uint8_t *bytes, Doubles values) {
+    _mm_storel_epi64((__m128i *)bytes, _mm512_cvtepi64_epi8(_mm512_cvttpd_epi64(values)));
 }
 
 INLINE void planes_to_bytes(const Plane *planes, int width, LaneBytes *bytes) {
@@ -128,9 +127,9 @@ INLINE Doubles load_bytes(const uint8_t *bytes) {
     return _mm256_cvtepi32_pd(_mm_cvtepu8_epi32(_mm_cvtsi32_si128(four)));
 }
 
-INLINE void store_byte_of(uint8_t *bytes, Doubles values, int byte) {
-    __m128i chosen = _mm_set1_epi32(0x0c080400 + 0x01010101 * byte);
-    int32_t four = _mm_cvtsi128_si32(_mm_shuffle_epi8(_mm256_cvttpd_epi32(values), chosen));
+INLINE void store_bytes(uint8_t *bytes, Doubles values) {
+    __m128i lowest = _mm_set1_epi32(0x0c080400);
+    int32_t four = _mm_cvtsi128_si32(_mm_shuffle_epi8(_mm256_cvttpd_epi32(values), lowest));
     memcpy(bytes, &four, sizeof four);
 }
 
@@ -205,10 +204,10 @@ INLINE Doubles load_bytes(const uint8_t *bytes) {
     return (Doubles){bytes[0], bytes[1]};
 }
 
-INLINE void store_byte_of(uint8_t *bytes, Doubles values, int byte) {
+INLINE void store_bytes(uint8_t *bytes, Doubles values) {
     values = if_less(values, broadcast(0x1p24), values, broadcast(0x1p24));
-    bytes[0] = (uint8_t)((int32_t)values[0] >> 8 * byte);
-    bytes[1] = (uint8_t)((int32_t)values[1] >> 8 * byte);
+    bytes[0] = (uint8_t)(int32_t)values[0];
+    bytes[1] = (uint8_t)(int32_t)values[1];
 }
 
 /* Eight planes' bytes and eight lanes' bytes are transposes of one another. */
@@ -249,27 +248,17 @@ static inline void bytes_to_planes(const LaneBytes *bytes, int width, Plane *pla
 
 #endif
 
-/* The whole parts of doubles from 0 to 255. */
-INLINE void store_bytes(uint8_t *bytes, Doubles values) {
-    store_byte_of(bytes, values, 0);
-}
-
-/* Defines a function that gives the lanes whose number is less than a bound. */
-#define LANES_LESS(name, Bound, bound_at)                                                          \
-    static inline Plane name(const LaneDoubles *numbers, Bound bound) {                            \
-        Plane less;                                                                                \
-        for (size_t w = 0; w < PLANE_WORDS; w++) {                                                 \
-            uint64_t word = 0;                                                                     \
-            UNROLLED for (size_t bit = 0, first = 64 * w; bit < 64;                                \
-                          bit += VECTOR_WORDS, first += VECTOR_WORDS) {                            \
-                word |= (uint64_t)less_bits(DOUBLES_AT(*numbers, first), bound_at) << bit;         \
-            }                                                                                      \
-            less.word[w] = word;                                                                   \
-        }                                                                                          \
-        return less;                                                                               \
+static inline Plane lanes_below(const LaneDoubles *numbers, double bound) {
+    Plane less;
+    for (size_t w = 0; w < PLANE_WORDS; w++) {
+        uint64_t word = 0;
+        UNROLLED for (size_t bit = 0; bit < 64; bit += VECTOR_WORDS) {
+            word |= (uint64_t)less_bits(DOUBLES_AT(*numbers, 64 * w + bit), broadcast(bound))
+                    << bit;
+        }
+        less.word[w] = word;
     }
-
-LANES_LESS(lanes_below, double, broadcast(bound))
-LANES_LESS(lanes_before, const LaneDoubles *, DOUBLES_AT(*bound, first))
+    return less;
+}
 
 #endif

@@ -57,6 +57,18 @@ def test_the_logarithm_is_accurate_over_its_range(probe):
     np.testing.assert_allclose(found, np.log(arguments), rtol=1e-13, atol=0)
 
 
+def test_a_wait_from_30_bits_has_its_chance_within_1e_7(probe):
+    ends = np.arange(0, 4000, 4)
+    anywhere = np.random.default_rng(1).integers(2**32, size=500_000)
+    bits = np.concatenate([ends, 2**32 - 1 - ends, anywhere]).astype(np.uint32)
+    waits = np.empty(len(bits), np.float32)
+    probe.take_waits(len(bits), bits.ctypes, waits.ctypes)
+    exact = -np.log(((bits >> 2) + 0.5) / 2**30)
+    assert abs(np.exp(-waits.astype(float)) - np.exp(-exact)).max() < 1e-7 - 2**-30
+    # The shortest waits decide whether a very slow channel ever fires.
+    np.testing.assert_allclose(waits, exact, rtol=4e-7)
+
+
 @pytest.mark.parametrize("distribution", ["uniform", "expon"])
 def test_draws_have_their_distribution(probe, distribution):
     numbers = draws(probe, 3, 0, exponential=distribution == "expon")

@@ -17,7 +17,9 @@ NETWORK = "".join(
 )
 MANY_RATES = "".join(f"$u{i} = {1.37**i}; $d{i} = {0.61**i};" for i in NODES)
 FEW_RATES = "".join(f"$u{i} = 1; $d{i} = 3;" for i in NODES)
+CLOSE_RATES = "".join(f"$u{i} = {2.4 - i / 8}; $d{i} = {2.35 - i / 8};" for i in NODES)
 WAYS = [("auto", MANY_RATES), ("lanes", MANY_RATES), ("lanes", FEW_RATES), ("scalar", MANY_RATES)]
+WAYS.append(("lanes", CLOSE_RATES + "[N0].istate = 0.3 [0], 0.7 [1];"))
 SCRIPT = """
 import mabossgen
 for number, (kernel, rates) in enumerate({ways!r}):

@@ -13,6 +13,12 @@ void fill(uint64_t seed, uint32_t block, int is_exponential, int rounds, double 
     }
 }
 
+void take_waits(int count, const uint32_t *bits, float *waits) {
+    for (int i = 0; i < count; i++) {
+        waits[i] = minus_log_of_bits(reduced_bits((Integers){0} + bits[i]))[i % VECTOR_SINGLES];
+    }
+}
+
 void take_logarithms(int count, double *numbers) {
     for (int i = 0; i < count; i++) {
         numbers[i] = natural_log(broadcast(numbers[i]))[i % VECTOR_WORDS];
