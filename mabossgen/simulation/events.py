@@ -73,7 +73,8 @@ def _read_events(run: KernelRun) -> Values:
         codes = (keys & np.uint64(2**_CODE_BITS - 1)) + (offsets + counts // 2) // counts
         ticks = (codes << np.uint64(constant("EVENT_DROPPED_BITS"))).view(np.float64)
         times = ticks * run.job.numbers["time_tick"]
-        found[name] = FirstTimes.sampled(times, counts / samples, samples)
+        is_binned = bool(len(keys) and int(keys[0]) >> _CODE_BITS > constant("EVENT_BIN_BITS"))
+        found[name] = FirstTimes.sampled(times, counts / samples, samples, is_binned)
     return {EVENTS.name: found} if found else {}
 
 

@@ -258,7 +258,7 @@ typedef struct {
     const mbg_operation *operations;
 } mbg_formula;
 
-enum { MBG_READOUT_BITS = 47, MBG_EVENT_DROPPED_BITS = 20 };
+enum { MBG_READOUT_BITS = 47, MBG_EVENT_DROPPED_BITS = 20, MBG_EVENT_BIN_BITS = 12 };
 
 /* Averages a formula, whose values are rounded to whole units and may reach 2^MBG_READOUT_BITS of
  * them. Its series is in those units: the windows if outputs are recorded, and then max_time. That
@@ -270,8 +270,9 @@ mbg_status mbg_readout_series(const mbg_run *run, uint32_t monitor, double *mean
  * a row each, within `budget` bytes: trajectory << 32 | occurrence, and the time as a double.
  *
  * If `most_listed` is 0, first occurrences are counted in a bounded number of bins. A time's code
- * is its double without the last MBG_EVENT_DROPPED_BITS. A row is a bin's first code in 56 bits,
- * its count, and the sum of how far its times' codes lie past the first. */
+ * is its double without the last MBG_EVENT_DROPPED_BITS. A row is a bin's first code in 56 bits
+ * under the number of bits that vary in it (at least MBG_EVENT_BIN_BITS), its count, and the sum of
+ * how far its times' codes lie past the first. */
 mbg_status mbg_monitor_event(mbg_run *run, const mbg_formula *formula, uint32_t most_listed,
                              uint64_t budget);
 

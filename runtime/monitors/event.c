@@ -7,7 +7,7 @@
  *
  * A time's code is the first bits of its double. A bin's key is its first code, with the number of
  * bits that differ within it in the top byte. */
-enum { MOST_BINS = 1 << 15, FEWEST_BIN_BITS = 12, BIN_BITS_STEP = 2, BIN_BITS_AT = 56 };
+enum { MOST_BINS = 1 << 14, BIN_BITS_STEP = 2, BIN_BITS_AT = 56 };
 enum { BIN_COUNT, BIN_OFFSETS, BIN_SUMS };
 
 typedef struct {
@@ -30,22 +30,25 @@ static uint64_t first_code(uint64_t key) {
 
 static void rebin(Tally *tally, uint64_t bits) {
     KeyTable earlier = tally->table;
-    tally->table = empty_table(1, BIN_SUMS);
+    /* Bins only ever join, so the table is filled anew in its own place. */
+    tally->table.entries.count = 0;
+    memset(earlier.slots.items, 0, earlier.slots.count * sizeof(uint32_t));
     for (size_t i = 0; i < earlier.entries.count; i++) {
         uint64_t code = first_code(*key_at(&earlier, i)), key = bin_key(code, bits);
-        uint64_t *sums = sums_at(&earlier, i);
+        uint64_t sums[BIN_SUMS];
+        memcpy(sums, sums_at(&earlier, i), sizeof sums);
         sums[BIN_OFFSETS] += sums[BIN_COUNT] * (code - first_code(key));
         add_to_sums(&tally->memory, &tally->table, &key, sums);
     }
-    release_table(&tally->memory, &earlier);
 }
 
 static uint64_t bin_bits(const Tally *tally) {
-    return tally->table.entries.count ? *key_at(&tally->table, 0) >> BIN_BITS_AT : FEWEST_BIN_BITS;
+    return tally->table.entries.count ? *key_at(&tally->table, 0) >> BIN_BITS_AT
+                                      : MBG_EVENT_BIN_BITS;
 }
 
 static void limit_bins(Tally *tally) {
-    while (tally->table.entries.count > MOST_BINS) {
+    while (tally->table.entries.count > MOST_BINS && !tally->memory.status) {
         rebin(tally, bin_bits(tally) + BIN_BITS_STEP);
     }
 }
@@ -55,7 +58,7 @@ static void even_out_bins(Tally *tally) {
     size_t count = tally->table.entries.count;
     uint64_t ours = bin_bits(tally);
     uint64_t theirs = count ? *key_at(&tally->table, count - 1) >> BIN_BITS_AT : ours;
-    if (ours != theirs) {
+    if (ours != theirs && !tally->memory.status) {
         rebin(tally, ours > theirs ? ours : theirs);
     }
     limit_bins(tally);

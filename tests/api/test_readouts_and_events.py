@@ -135,9 +135,12 @@ def test_any_workers_give_the_same_bits_though_times_are_binned(model):
         shared = model.run(executor=executor)
         for table in ("nodes", "final_nodes", "events", "event_times"):
             assert getattr(shared, table)().equals(getattr(alone, table)())
-    assert len(alone.record.estimates.value("events")["a"].times) <= 2**15
+    assert len(alone.record.estimates.value("events")["a"].times) <= 2**14
     median = alone.event_times()["a"].fillna(np.inf).median()
-    assert alone.events().loc["a", "median"] == pytest.approx(median, rel=1e-3)
+    assert alone.events().loc["a", "median"] == pytest.approx(median, rel=3e-4)
+    # An instant that most cells share stays the median, among all the other times.
+    sudden = model.with_config("B.schedule = 0.75:1;").run(final=True).events().loc["b"]
+    assert sudden["median"] == pytest.approx(0.75, rel=1e-6) and sudden["median_error"] == 0
 
 
 def test_an_ensemble_pools_its_members(ensemble):
