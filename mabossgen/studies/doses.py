@@ -97,8 +97,7 @@ class DoseStudy(Study):
                 mixtures = [runs.mixture(each, found) for each in _compared(doses)]
                 row = runs.row(mixtures[-1])
                 if len(doses) > 1:
-                    indices = synergy_indices(runs, mixtures, self.limits)
-                    row = row._replace(values=np.append(row.values, indices))
+                    row = np.append(row, synergy_indices(runs, mixtures, self.limits))
                 yield row
 
 

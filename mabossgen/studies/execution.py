@@ -1,5 +1,6 @@
 """Running a study: the rows that its file does not hold yet, and one warning for all of them."""
 
+import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
@@ -13,7 +14,6 @@ from mabossgen.api.arguments import as_path
 from mabossgen.api.base import BaseModel
 from mabossgen.errors import ModelError
 from mabossgen.model.treatment import warn_of_late_drugs
-from mabossgen.model.warnings import warn
 from mabossgen.results.record import title_of
 from mabossgen.simulation.estimates import Floats
 from mabossgen.simulation.job import with_fixed_seed
@@ -23,6 +23,7 @@ from mabossgen.studies.fingerprint import RANDOM_STREAM, fingerprint_of
 from mabossgen.studies.layout import MAX_TIME, SAMPLES, Layout
 from mabossgen.studies.resuming import ResumableCsv, open_resumable_csv
 from mabossgen.studies.rows import simulate_rows
+from mabossgen.studies.settling import warn_of_moving_rows
 from mabossgen.studies.study import Study, StudyKeywords, StudyResult
 
 _Model = TypeVar("_Model", bound=BaseModel[Any])
@@ -40,7 +41,7 @@ def run_study(
 ) -> StudyResult:
     """Compute the rows of the `study` that its `output` does not hold yet."""
     options = RunOptions.of(keywords, ("states", "output", "overwrite"))
-    watches = options.steady_state is None and MAX_TIME not in options.settings
+    warns_of_moving = options.steady_state is None and MAX_TIME not in options.settings
     model = model.with_settings(**options.settings)
     # A row is always that of max_time, whatever `final` and `nodes_only` say.
     options = replace(options, settings={}, final=False, nodes_only=False)
@@ -57,7 +58,7 @@ def run_study(
     total, title = len(study.variants), title_of(model.network, model.settings)
     values = np.full((total, len(columns) - len(labels)), np.nan)
     report = options.progress or (lambda done, total: None)
-    resumed, left_out, moving = 0, [], Counter[bool | None]()
+    resumed, left_out, start = 0, [], time.perf_counter()
     with ExitStack() as stack:
         csv_file = None
         if (output := keywords.get("output")) is not None:
@@ -80,17 +81,17 @@ def run_study(
                 resumed += 1
 
         report(resumed, total)
-        simulate = partial(simulate_rows, model, options=options, layout=layout, watches=watches)
+        simulate = partial(simulate_rows, model, options=options, layout=layout)
         rows = stack.enter_context(closing(study.rows(resumed, simulate, layout)))
         for at, row in enumerate(rows, resumed):
-            values[at] = row.values
-            moving[row.is_moving] += 1
+            values[at] = row
             if csv_file:
-                csv_file.append([column[at] for column in names], _cells(row.values, layout, kept))
+                csv_file.append([column[at] for column in names], _cells(row, layout, kept))
             report(at + 1, total)
     result = StudyResult(study, layout, values, model.settings, title, model.nodes, (*left_out,))
     _warn_of_capped_rows(result, options)
-    _warn_of_moving_rows(moving[True], moving[True] + moving[False], total, model.settings.max_time)
+    if warns_of_moving:
+        warn_of_moving_rows(model, result, options, time.perf_counter() - start)
     return result
 
 
@@ -121,12 +122,3 @@ def _warn_of_capped_rows(result: StudyResult, options: RunOptions) -> None:
     errors = np.maximum(errors, least_error(cap))
     where = f" in {(errors > options.precision).sum():,} of {len(errors):,} rows,"
     warn_if_capped(cap, errors.max(), options.precision, where)
-
-
-def _warn_of_moving_rows(moving: int, watched: int, total: int, max_time: float) -> None:
-    if moving:
-        among = f"{total:,} rows" if watched == total else f"the {watched:,} rows looked at"
-        warn(
-            f"{moving:,} of {among} were still moving at max_time = {max_time:g}; for the long run "
-            "use steady_state (--steady-state 0.01), or give max_time (--max-time) if you mean it"
-        )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mabossgen.simulation.estimates import Floats
 from mabossgen.studies.layout import Layout
-from mabossgen.studies.study import Row, is_clear
+from mabossgen.studies.study import is_clear
 
 INDICES = {"bliss": "Bliss index", "hsa": "highest-single-agent index"}
 
@@ -47,20 +47,18 @@ class Runs:
                 self._places[corner][is_new] = len(wanted) + np.arange(len(found))
                 wanted += map(tuple, self._levels[found].tolist())
         self.values = np.empty((len(wanted), len(self.layout.columns)))
-        self._moving = np.empty(len(wanted))
         return wanted
 
-    def mixture(self, doses: Sequence[float], found: Iterator[Row]) -> Mixture:
+    def mixture(self, doses: Sequence[float], found: Iterator[Floats]) -> Mixture:
         """That of these doses. Planned runs are taken from `found` until it has all of its own."""
         places = self._places[self._corner(doses)].ravel()
         while self._done <= places.max():
-            self.values[self._done], is_moving = next(found)
-            self._moving[self._done] = np.nan if is_moving is None else is_moving
+            self.values[self._done] = next(found)
             self._done += 1
         sides = [(1 - dose, dose) for dose in doses if dose not in self._positions]
         return Mixture(places, reduce(np.multiply.outer, sides, np.ones(1)).ravel())
 
-    def row(self, mixture: Mixture) -> Row:
+    def row(self, mixture: Mixture) -> Floats:
         """It rests on the samples of all its runs, and lasts as long as the longest."""
         layout, parts, shares = self.layout, self.values[mixture.places], mixture.weights[:, None]
         row: Floats = parts.sum(axis=0)
@@ -68,8 +66,7 @@ class Runs:
         row[layout.errors] = np.sqrt(((shares * parts[:, layout.errors]) ** 2).sum(axis=0))
         if layout.has_times:
             row[-1] = parts[:, -1].max()
-        moving = np.fmax.reduce(self._moving[mixture.places])
-        return Row(row, None if np.isnan(moving) else bool(moving))
+        return row
 
     def _corner(self, doses: Sequence[float]) -> tuple[slice, ...]:
         places = map(self._positions.get, doses)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,14 +32,7 @@ class StudyKeywords(RunKeywords, total=False):
     overwrite: bool
 
 
-class Row(NamedTuple):
-    """A row's values, and whether they were still moving at `max_time`, if that was looked at."""
-
-    values: Floats
-    is_moving: bool | None = None
-
-
-Rows: TypeAlias = Generator[Row, None, None]
+Rows: TypeAlias = Generator[Floats, None, None]
 Simulate: TypeAlias = Callable[[Sequence[Condition]], Rows]
 LabelColumns: TypeAlias = dict[str, Sequence[str | float]]
 

@@ -40,9 +40,9 @@ def runs(monkeypatch):
     """The labels of the variants that have been simulated."""
     labels, row = [], rows._row
 
-    def counted(model, variant, *how):
-        labels.append(variant.label)
-        return row(model, variant, *how)
+    def counted(*how):
+        labels.append(how[-1].label)
+        return row(*how)
 
     monkeypatch.setattr(rows, "_row", counted)
     return labels

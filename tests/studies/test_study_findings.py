@@ -23,6 +23,12 @@ PAIR = mabossgen.loads(
 )
 
 
+@pytest.fixture(autouse=True)
+def time_for_all_rows(monkeypatch):
+    monkeypatch.setattr("mabossgen.studies.settling._SEARCHING", (1, 60))
+    monkeypatch.setattr("mabossgen.studies.settling._COUNTING", (1, 60))
+
+
 @pytest.mark.parametrize("how", [{}, {"exact": True}, {"precision": 0.01}])
 def test_rows_that_still_move_are_counted_once_and_keep_their_values(how, caplog):
     chosen = mabossgen.sweep(SLOW, RATES, max_time=2, **how)
@@ -32,9 +38,14 @@ def test_rows_that_still_move_are_counted_once_and_keep_their_values(how, caplog
     assert "2 of 3 rows were still moving at max_time = 2" in message
 
 
-def test_a_long_study_looks_at_some_rows(caplog):
-    mabossgen.sweep(SLOW, pd.DataFrame({"$k": [0.3] * 250}), workers=1)
-    assert "200 of the 200 rows looked at were still moving" in caplog.text
+def test_a_row_that_only_moves_later_or_slowly_counts_and_noise_does_not(caplog):
+    mabossgen.sweep(SLOW, pd.DataFrame({"$k": [0.005, 9]}))
+    assert "1 of 2 rows were still moving" in caplog.text
+    caplog.clear()
+    coins = mabossgen.loads("".join(f"N{at} : !N{at}\n" for at in range(20)), "max_time = 5;")
+    for samples in (3, 100, 3000):
+        mabossgen.screen(coins, samples=samples)
+    assert not caplog.records
 
 
 def test_a_steady_state_gives_each_row_its_time(caplog):
