@@ -10,11 +10,13 @@ from string import ascii_uppercase
 import numpy as np
 
 import mabossgen
-from benchmarks.report import heading, row, seconds_of
+from benchmarks.report import heading, row, seconds_in_turn, seconds_of
 from benchmarks.workloads import Workload
+from mabossgen.pymaboss import enable
 
 # The shape of the best-known ensemble.
 _MEMBERS, _NODES, _RULES_OF_NODE, _OUTPUTS = 1024, 32, 47, 5
+_MANY_MEMBERS = 2000
 _SAMPLES, _MAX_TIME = 100_000, 50
 # The peer runs one in so many members.
 _PEER_STRIDE = 8
@@ -22,7 +24,9 @@ _VARIANT_SAMPLES = 10_000
 _MOST_OPERATORS = 500
 
 
-def write_ensemble(folder: Path, suffix: str, seed: int) -> tuple[list[Path], Path]:
+def write_ensemble(
+    folder: Path, suffix: str, seed: int, members: int = _MEMBERS
+) -> tuple[list[Path], Path]:
     """Write members whose rules are ORs of ANDs of about 100 characters, and a `.cfg`.
 
     Most regulators come earlier than their target, so that most trajectories come to rest as those
@@ -43,7 +47,7 @@ def write_ensemble(folder: Path, suffix: str, seed: int) -> tuple[list[Path], Pa
 
     rules = [*map(rules_of, range(_NODES))]
     line = "{}, {}\n" if suffix == ".bnet" else "node {} {{ logic = {}; }}\n"
-    paths = [folder / f"member{member:04}{suffix}" for member in range(_MEMBERS)]
+    paths = [folder / f"member{member:04}{suffix}" for member in range(members)]
     for path in paths:
         path.write_text("".join(map(line.format, names, map(generator.choice, rules))))
     cfg = folder / "ensemble.cfg"
@@ -126,4 +130,27 @@ def _compare_rows(workload: Workload) -> None:
     row(workload.name, variants, variant, mutant, variant / mutant)
 
 
-PARTS = {"ensemble": ensembles, "variants": rule_variants}
+def through_pymaboss(_: list[Workload]) -> None:
+    """From the files to each member's outputs, with both libraries imported and the C compiled."""
+    maboss = import_module("maboss")
+    heading(
+        f"An ensemble of {_MANY_MEMBERS:,} members through pyMaBoSS",
+        *("natively, s", "through pyMaBoSS, s", "ratio"),
+    )
+    with tempfile.TemporaryDirectory() as folder, enable():
+        _paths, cfg = write_ensemble(Path(folder), ".bnet", 2, _MANY_MEMBERS)
+
+        def natively() -> None:
+            mabossgen.load_ensemble(folder, cfg).run(samples=_SAMPLES).members()
+
+        def hooked() -> None:
+            ensemble = maboss.Ensemble(folder, cfg, sample_count=_SAMPLES, individual_results=True)
+            result = ensemble.run()
+            result.get_last_states_probtraj()
+            result.get_individual_nodes_probtraj()
+
+        ours, theirs = seconds_in_turn([natively, hooked], 3)
+    row(ours, theirs, theirs / ours)
+
+
+PARTS = {"ensemble": ensembles, "pymaboss-ensemble": through_pymaboss, "variants": rule_variants}

@@ -8,15 +8,12 @@ from pathlib import Path
 from mabossgen.api.computation import run
 from mabossgen.api.loading import read_statements
 from mabossgen.cli.options import read_overrides, run_keywords
+from mabossgen.ensembles import as_maboss
 from mabossgen.ensembles.ensemble import Ensemble
-from mabossgen.ensembles.loading import assemble_ensemble, read_members
-from mabossgen.ensembles.result import EnsembleRecord
+from mabossgen.ensembles.loading import read_members
 from mabossgen.errors import ModelError
-from mabossgen.model.statements import SetOption, Statement
-from mabossgen.output import staged
 from mabossgen.parallel.progress import progress_bar
-from mabossgen.results.files.saving import add_empty_files, check_prefix, save
-from mabossgen.results.record import Record
+from mabossgen.results.files.saving import check_prefix
 from mabossgen.simulation.options import RunOptions
 
 
@@ -32,9 +29,11 @@ def run_members(arguments: argparse.Namespace, warn: Callable[[str], None]) -> N
         # Scripts that call MaBoSS cannot do without the states.
         options = replace(options, keeps_members=arguments.save_individual)
         record = run(ensemble, options, "always").record
-    _save(record, prefix, arguments)
-    if arguments.save_individual:
-        _save_members(record, arguments, warn)
+    as_maboss.save_run(record, prefix, arguments.hexfloat, arguments.format)
+    for member, name in enumerate(record.member_names) if arguments.save_individual else ():
+        as_maboss.save_member(record, member, prefix, arguments.hexfloat, arguments.format)
+        if member not in record.member_tables:
+            warn(f"no trajectory drew the member {name}, so {prefix}_model_{member}_* are empty")
 
 
 def _load(arguments: argparse.Namespace, warn: Callable[[str], None]) -> Ensemble:
@@ -55,37 +54,8 @@ def _load(arguments: argparse.Namespace, warn: Callable[[str], None]) -> Ensembl
         use_sbml_names=arguments.use_sbml_names,
         redefinition=arguments.redefinition,
     )
-    # All members run under the same settings, of which the last file to give one decides.
-    options: dict[str, Statement] = {
-        statement.name.lower(): statement
-        for group in loaded.members.groups
-        for statement in loaded.own[group].statements
-        if isinstance(statement, SetOption)
-    }
-    overrides = read_overrides(arguments.config_vars)
-    return assemble_ensemble(loaded, [*options.values(), *statements], overrides, warn)
+    return as_maboss.assemble(loaded, statements, read_overrides(arguments.config_vars), warn)
 
 
 def _is_folder_or_zip(path: str) -> bool:
     return Path(path).is_dir() or path.lower().endswith(".zip")
-
-
-def _save(record: Record, prefix: str, arguments: argparse.Namespace) -> None:
-    written = save(record, prefix, hexfloat=arguments.hexfloat, format=arguments.format)
-    if not arguments.final:
-        add_empty_files(prefix, written, arguments.format)
-
-
-def _save_members(
-    record: EnsembleRecord, arguments: argparse.Namespace, warn: Callable[[str], None]
-) -> None:
-    for member, name in enumerate(record.member_names):
-        prefix = f"{arguments.output}_model_{member}"
-        if member in record.member_tables:
-            _save(record.of_member(member), prefix, arguments)
-            continue
-        # Files of an earlier run must not pass for this one's.
-        with staged() as stage:
-            for stem in ("finalprob" if arguments.final else "probtraj", "fp"):
-                stage.path(f"{prefix}_{stem}.{arguments.format}")
-        warn(f"no trajectory drew the member {name}, so its files {prefix}_* are empty")

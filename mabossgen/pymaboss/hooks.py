@@ -37,7 +37,14 @@ HOOKS = (
         "models:logical_rules",
     ),
     Hook("maboss:Simulation", "str_cfg", "self"),
-    Hook("maboss:Ensemble", "get_maboss_cmd", "self", "ensembles:command"),
+    Hook("maboss:Ensemble", "get_maboss_cmd", "self"),
+    Hook("maboss:Ensemble", "set_models_path", "self path", "ensembles:list_members"),
+    Hook(
+        "maboss:EnsembleResult",
+        "__init__",
+        "self simulation workdir overwrite prefix",
+        "ensembles:run",
+    ),
     Hook(
         "maboss:Simulation",
         "run",

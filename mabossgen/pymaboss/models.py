@@ -12,14 +12,26 @@ from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError
 from mabossgen.formats.cfg import parse_configuration
 from mabossgen.formats.export import format_logic
-from mabossgen.model.expressions import ONE, ZERO, Expression, Logical, NodeRef, Not, children
+from mabossgen.model.expressions import (
+    ONE,
+    ZERO,
+    Expression,
+    Logical,
+    NodeRef,
+    Not,
+    Number,
+    children,
+)
 from mabossgen.model.network import Node
-from mabossgen.model.statements import Statement
+from mabossgen.model.statements import Row, SetJointInitial, SetVariable, Statement
 from mabossgen.model.warnings import network_warnings
 
 _OUR_COMMANDS = re.compile(r"MaBoSS(_\d+n)?(\.exe)?|mabossgen-maboss")
 # A longer line is a joint initial state, which is large and seldom comes twice.
 _LONGEST_KEPT_LINE = 1000
+_NUMBER = r"(\d{1,15}(?:\.\d+)?(?:e-?\d\d?)?)"
+_DRAWN = re.compile(rf"\[(\w+)\]\.istate = {_NUMBER}\[([01])\] , {_NUMBER}\[([01])\];", re.ASCII)
+_VALUED = re.compile(rf"\$([A-Za-z]\w*) = {_NUMBER};", re.ASCII)
 
 
 def model_of(simulation: Any, cfg: str) -> Model:
@@ -90,9 +102,20 @@ def _program(bnd: str, order: tuple[str, ...]) -> Program:
 
 
 def _statements(line: str) -> tuple[Statement, ...]:
+    # Each patient has its own numbers in hundreds of these, which would take longer than its run.
+    if drawn := _DRAWN.fullmatch(line):
+        node, first, low, second, high = drawn.groups()
+        rows = (_row(first, low), _row(second, high))
+        return (SetJointInitial((node,), rows),)
+    if valued := _VALUED.fullmatch(line):
+        return (SetVariable(valued[1], Number(float(valued[2]))),)
     if len(line) > _LONGEST_KEPT_LINE:
         return parse_configuration(line, "<cfg>")
     return _kept_statements(line)
+
+
+def _row(weight: str, state: str) -> Row:
+    return Number(float(weight)), (Number(float(state)),)
 
 
 @lru_cache(maxsize=2**14)

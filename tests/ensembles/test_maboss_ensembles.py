@@ -1,10 +1,12 @@
 """MaBoSS's `--ensemble`, by itself and under pyMaBoSS."""
 
+import copy
 from pathlib import Path
 
 import pytest
 from agreement import assert_near
 from command_line import mabossgen_maboss
+from pandas.testing import assert_frame_equal
 
 import mabossgen
 from mabossgen.pymaboss import enable
@@ -70,3 +72,29 @@ def test_pymaboss_runs_its_ensembles_here():
     assert result.get_fptable()["Proba"].sum() == pytest.approx(1)
     last = [result.load_individual_result(n).get_last_states_probtraj() for n in range(3)]
     assert [list(table) for table in last] == [["<nil>"], ["B"], ["B"]]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_pymaboss_gets_the_tables_that_it_would_read_from_the_files():
+    maboss = pytest.importorskip("maboss", reason="pyMaBoSS is not installed")
+    with enable():
+        ensemble = maboss.Ensemble("members", "on.cfg", individual_results=True)
+        ensemble.param["max_time"] = 5
+        ours, kept = ensemble.copy().run(), ensemble.copy().run(workdir="kept")
+    assert not list(Path(ours._path).glob("res*"))
+    theirs = copy.copy(kept)
+    theirs.__class__ = maboss.EnsembleResult
+    for name in ("last_states", "last_nodes", "states", "individual_states", "individual_nodes"):
+        found, expected = (getattr(each, f"get_{name}_probtraj")() for each in (ours, theirs))
+        assert_frame_equal(found, expected, atol=2e-6, check_like="nodes" in name, obj=name)
+
+
+def test_pymaboss_gives_members_their_own_initial_states_and_stops_at_a_faulty_one():
+    maboss = pytest.importorskip("maboss", reason="pyMaBoSS is not installed")
+    starts = {name: {"A": int(name < "b")} for name in MEMBERS}
+    with enable():
+        ensemble = maboss.Ensemble("members", "on.cfg", starts, individual_results=True)
+        assert ensemble.run().get_individual_nodes_probtraj()["A"].tolist() == [1, 0, 0]
+        Path("members/c.bnet").write_text("A, A\nB, A &\n")
+        with pytest.raises(mabossgen.ModelError, match=r"c\.bnet:2"):
+            maboss.Ensemble("members", "on.cfg").run()

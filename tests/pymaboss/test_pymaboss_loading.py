@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 import mabossgen
-from mabossgen.pymaboss import enable, hooks
+from mabossgen.formats.cfg import parse_configuration
+from mabossgen.pymaboss import enable, hooks, models
 
 maboss = pytest.importorskip("maboss", reason="pyMaBoSS is not installed")
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -89,3 +90,12 @@ def test_an_example_means_the_same_in_pymaboss(bnd):
     ours, theirs = mabossgen.load(bnd, bnd.with_suffix(".cfg")), mabossgen.load(simulation)
     assert (theirs.parameters, set(theirs.outputs)) == (ours.parameters, set(ours.outputs))
     assert (theirs.nodes, theirs.settings.max_time) == (ours.nodes, ours.settings.max_time)
+
+
+@pytest.mark.parametrize(
+    "line", ["[A].istate = 0.3[1] , 1e-05[0];", "[A].istate = 1[0] , 0[1];", "$k_1 = 2.5e-07;"]
+)
+def test_a_patients_line_is_read_quickly_to_the_same_statement(line):
+    (quick,) = models._statements(line)
+    assert quick.location is None
+    assert (quick,) == parse_configuration(line, "<cfg>")

@@ -238,11 +238,11 @@ def _checkpoint_of(previous: UPMaBoSSResult | PathLike | None) -> Checkpoint | N
 
 def _initial_probabilities(model: Model, initial: object) -> dict[str, float]:
     on_probabilities = {}
-    for key, value in arguments.as_items(initial or {}, "initial", "{'Drug': 1}"):
-        for name in arguments.node_names(model.network, key):
-            what = f"the initial state of {name}"
-            convert = arguments.as_state if isinstance(value, str) else arguments.as_number
-            on_probabilities[name] = float(convert(value, what))
-            if not 0 <= on_probabilities[name] <= 1:
-                raise ModelError(f"{what} must be a probability from 0 to 1, not {value!r}")
+    given = arguments.as_items(initial or {}, "initial", "{'Drug': 1}")
+    for name, value in arguments.each_node_once(model.network, given, "initial").items():
+        what = f"the initial state of {name}"
+        convert = arguments.as_state if isinstance(value, str) else arguments.as_number
+        on_probabilities[name] = float(convert(value, what))
+        if not 0 <= on_probabilities[name] <= 1:
+            raise ModelError(f"{what} must be a probability from 0 to 1, not {value!r}")
     return on_probabilities
