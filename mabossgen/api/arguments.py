@@ -116,7 +116,7 @@ def parameter_values(parameters: object) -> dict[str, float]:
 def mutation_states(network: Network, mutations: object) -> dict[str, bool | None]:
     """The state in which each node is held; None, from "WT" too, lets it go."""
     states: dict[str, bool | None] = {}
-    if isinstance(mutations, str):
+    if isinstance(mutations, str) and network.stored.mutants:
         mutations = {mutations: STORED}
     pairs = as_items(mutations, "mutations", "{'p53': 'OFF'}")
     for name, state in each_node_once(network, pairs, "the mutant").items():
@@ -142,7 +142,7 @@ def initial_statements(
     network: Network, initial: Any, outputs: Iterable[str] = ()
 ) -> list[Statement]:
     """From what `Model.with_initial` takes. A table that does not say is of the `outputs`."""
-    if isinstance(initial, str):
+    if isinstance(initial, str) and network.stored.states:
         return list(network.stored.state(initial))
     if _is_result_table(initial):
         column = initial["Proba"] if hasattr(initial, "columns") else initial

@@ -70,7 +70,8 @@ def rule_network(
     for line in lines:
         _check_target(line)
         rule = read(line)
-        if redefinition == "refuse" and rules.get(line.target, rule).logic != rule.logic:
+        earlier = rules.get(line.target)
+        if earlier and redefinition == "refuse" and earlier.logic != rule.logic:
             first = places[line.target].line
             message = f"node {line.target} is defined twice, first on line {first}"
             raise ModelError(message, line.location)

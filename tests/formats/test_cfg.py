@@ -124,6 +124,6 @@ def test_refused(cfg, message):
     assert message in str(refusal.value)
 
 
-def test_a_species_with_levels_is_refused_with_the_names_of_its_nodes():
+def test_the_schedule_of_a_species_with_levels_is_refused_with_the_names_of_its_nodes():
     with pytest.raises(ModelError, match=r"unknown node X; it is a species .*: X_b1, X_b2$"):
-        from_text("node X_b1 {} node X_b2 {}", "X.istate = 1;")
+        from_text("node X_b1 {} node X_b2 {}", "X.schedule = 1:0;")
