@@ -89,13 +89,13 @@ static bool are_same(Factors a, Factors b) {
     return a.up == b.up && a.down == b.down;
 }
 
-static bool is_ever_held(const Treatment *treatment, uint32_t node) {
+static void find_holds(const Treatment *treatment, Target *target) {
     for (uint32_t i = 0; i < treatment->given.hold_count; i++) {
-        if (treatment->given.holds[i].node == node) {
-            return true;
+        if (treatment->given.holds[i].node == target->node) {
+            target->first_hold = target->holds_end ? target->first_hold : i;
+            target->holds_end = i + 1;
         }
     }
-    return false;
 }
 
 /* Fills in a node's distinct factors, the first of which are those at time 0, and counts them. */
@@ -126,10 +126,11 @@ static void find_targets(Memory *memory, Treatment *treatment, const uint8_t *ro
     for (uint32_t node = 0; node < compiled_model.node_count && !memory->status; node++) {
         uint32_t count = list_levels(treatment, node, levels);
         plans[node].factors = levels[0].factors;
-        if (count > 1 || is_ever_held(treatment, node)) {
+        Target found = {.level_count = count, .node = node, .is_mutant = roles[node] & MBG_HELD};
+        find_holds(treatment, &found);
+        if (count > 1 || found.holds_end) {
             Target *target = plans[node].target = &treatment->targets[treatment->target_count++];
-            *target =
-                (Target){.level_count = count, .node = node, .is_mutant = roles[node] & MBG_HELD};
+            *target = found;
             if (ALLOCATE(memory, target->levels, count)) {
                 memcpy(target->levels, levels, count * sizeof *levels);
             }
@@ -193,6 +194,9 @@ void draw_hits(Treatment *treatment, Lanes *lanes, Plane fresh) {
         }
         treatment->hit[i] = replaced(treatment->hit[i], fresh, hit);
     }
+    if (treatment->add_hits) {
+        treatment->add_hits(treatment->chooser, treatment->hit, fresh);
+    }
     for (uint32_t i = 0; i < treatment->target_count; i++) {
         Target *target = &treatment->targets[i];
         target->initial = replaced(target->initial, fresh, lanes->network.state[target->node]);
@@ -200,12 +204,12 @@ void draw_hits(Treatment *treatment, Lanes *lanes, Plane fresh) {
 }
 
 /* Sets the node in those of these lanes that hold it at `time`, and returns them. */
-static Plane hold_node(const Treatment *treatment, uint32_t node, Plane *state, Plane entering,
-                       double time) {
+static Plane hold_node(const Treatment *treatment, const Target *target, Plane *state,
+                       Plane entering, double time) {
     Plane held = NO_LANES;
-    for (uint32_t i = 0; i < treatment->given.hold_count; i++) {
+    for (uint32_t i = target->first_hold; i < target->holds_end; i++) {
         const mbg_hold *hold = &treatment->given.holds[i];
-        if (hold->node == node && hold->start <= time && time < hold->end) {
+        if (hold->node == target->node && hold->start <= time && time < hold->end) {
             Plane hit = both(treatment->hit[i], entering);
             *state = replaced(*state, hit, filled_plane(hold->is_on));
             held = either(held, hit);
@@ -221,7 +225,7 @@ void apply_treatment(Treatment *treatment, Lanes *lanes, Plane entering, double 
         if (target->is_mutant) {
             *state = replaced(*state, entering, target->initial);
         }
-        Plane moving = without(entering, hold_node(treatment, target->node, state, entering, time));
+        Plane moving = without(entering, hold_node(treatment, target, state, entering, time));
         lanes->redrawn = either(lanes->redrawn, differing(before, *state));
         Factors factors = factors_at(treatment, target->node, time);
         for (uint32_t l = 0; l < target->level_count; l++) {

@@ -24,6 +24,8 @@ typedef struct {
     RateLevel *levels;
     uint32_t level_count;
     uint32_t node;
+    uint32_t first_hold; /* its own holds lie among these */
+    uint32_t holds_end;
     bool is_mutant;
 } Target;
 
@@ -43,6 +45,9 @@ typedef struct {
     size_t limited_count;
     double *times; /* each start and end, rising */
     size_t time_count;
+    /* If it is set, this may add new trajectories to the lanes that chance has put in `hit`. */
+    void (*add_hits)(void *chooser, Plane *hit, Plane fresh);
+    void *chooser;
 } Treatment;
 
 bool is_good_treatment(const mbg_treatment *given);
