@@ -276,6 +276,20 @@ mbg_status mbg_readout_series(const mbg_run *run, uint32_t monitor, double *mean
 mbg_status mbg_monitor_event(mbg_run *run, const mbg_formula *formula, uint32_t most_listed,
                              uint64_t budget);
 
+/* Trajectory t belongs to set t / `cells`, and is under that set's holds, which are indices into
+ * those of the run's treatment. Its formulas' values at max_time are added to its set's sums. */
+typedef struct {
+    uint32_t cells;
+    uint32_t size;
+    const uint32_t *holds; /* `size` for each set */
+    uint32_t formula_count;
+    const mbg_formula *formulas;
+    double *sums; /* by set and formula */
+} mbg_held_sets;
+
+/* The run must have a hold, and must not have begun. `holds` and `sums` must outlive it. */
+mbg_status mbg_hold_sets(mbg_run *run, const mbg_held_sets *sets);
+
 /* An ensemble's library holds the rates of all its members, and their guards are in a table. */
 typedef struct {
     uint32_t count;
