@@ -35,7 +35,7 @@ def with_formulas(
             )
         if not isinstance(text, str):
             raise ModelError(f'{kind} {name} must be a text, such as "A & B", not {text!r}')
-        expression = _resolved(text, f"{kind} {name}", network, settings)
+        expression = read_expression(text, f"{kind} {name}", network, settings)
         formulas = {each.name: each for each in getattr(settings, f"{kind}s")}
         formulas[name] = Formula(name, expression, kind)
         settings = replace(settings, **{f"{kind}s": tuple(formulas.values())})  # type: ignore[arg-type]
@@ -52,8 +52,8 @@ def warn_of_unsaved(settings: Settings) -> None:
         )
 
 
-def _resolved(text: str, source: str, network: Network, settings: Settings) -> Expression:
-    """The expression in `text`, with the readouts that it names written out."""
+def read_expression(text: str, source: str, network: Network, settings: Settings) -> Expression:
+    """The expression in `text`, which messages call `source`, with its readouts written out."""
     readouts = {each.name: each.expression for each in settings.readouts}
 
     def resolve(reference: NodeRef | Variable | Alias) -> Expression:
