@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from mabossgen.studies.cohort import cohort
     from mabossgen.studies.doses import dose_response
     from mabossgen.studies.epistasis import epistasis
+    from mabossgen.studies.interventions.study import interventions
     from mabossgen.studies.plots import plot_cohort, plot_doses, plot_epistasis
     from mabossgen.studies.screen import screen
     from mabossgen.studies.sweep import sensitivity, sweep
@@ -56,6 +57,7 @@ __all__ = [
     "dose_response",
     "epistasis",
     "fit",
+    "interventions",
     "load",
     "load_ensemble",
     "loads",
@@ -114,6 +116,7 @@ _MODULES = {
     "cohort": "studies.cohort",
     "dose_response": "studies.doses",
     "epistasis": "studies.epistasis",
+    "interventions": "studies.interventions.study",
     "plot_cohort": "studies.plots",
     "plot_doses": "studies.plots",
     "plot_epistasis": "studies.plots",

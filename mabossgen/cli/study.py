@@ -28,7 +28,7 @@ _DRAWN_OUTPUTS = 3
 
 def add_study_options(
     parser: argparse.ArgumentParser,
-    picture: str = "the strongest effects",
+    picture: str | None = "the strongest effects",
     *,
     with_initial: bool = True,
 ) -> None:
@@ -53,8 +53,36 @@ def add_study_options(
     results.add_argument(
         "--overwrite", action="store_true", help="replace FILE.csv in place of resuming it"
     )
-    results.add_argument("--plot", metavar="FILE", help=f"draw {picture}, as .png, .pdf or .svg")
-    options.add_palette_option(results)
+    if picture:
+        text = f"draw {picture}, as .png, .pdf or .svg"
+        results.add_argument("--plot", metavar="FILE", help=text)
+        options.add_palette_option(results)
+
+
+def add_mutant_options(group: argparse._ActionsContainer) -> None:
+    """Add --nodes and --levels, which `levels_by_node` reads."""
+    group.add_argument(
+        "--nodes",
+        type=options.names,
+        action="extend",
+        metavar="A,B,...",
+        help="the nodes to mutate (default: all); A=OFF gives one its own level",
+    )
+    group.add_argument(
+        "--levels",
+        type=options.names,
+        metavar="ON|OFF",
+        help="OFF for knock-outs alone, ON for knock-ins alone (default: both)",
+    )
+
+
+def levels_by_node(arguments: argparse.Namespace) -> tuple[dict[str, list[str]] | None, list[str]]:
+    """The `nodes` and the `levels` of a screen, from those flags."""
+    levels = arguments.levels or ["ON", "OFF"]
+    nodes: dict[str, list[str]] = {}
+    for name, _, level in (word.partition("=") for word in arguments.nodes or ()):
+        nodes.setdefault(name, []).extend([level] if level else levels)
+    return nodes or None, levels
 
 
 def add_drug_options(group: argparse._ActionsContainer) -> None:
@@ -107,7 +135,7 @@ def run_and_report(
         check_plot_path(plot)
         Colouring(arguments.palette)  # No long study should end in a mistyped colour.
 
-    with options.run_keywords(arguments) as keywords, _progress(output) as progress:
+    with options.run_keywords(arguments) as keywords, study_progress(output) as progress:
         result = run_study(
             model,
             study,
@@ -121,8 +149,13 @@ def run_and_report(
 
     if plot is not None:
         draw(result, plot, arguments.palette)
+    print_report(describe(result), output, written)
+
+
+def print_report(text: str, output: Path | None, written: Sequence[Path]) -> None:
+    """Print `text` where it cannot mix with the rows of `output`, and name the `written` files."""
     rows_on_stdout = output and os.path.realpath(output) == os.path.realpath("/dev/stdout")
-    print(describe(result), file=sys.stderr if rows_on_stdout else sys.stdout, flush=True)
+    print(text, file=sys.stderr if rows_on_stdout else sys.stdout, flush=True)
     if written:
         note(f"Wrote {', '.join(map(str, written))}")
 
@@ -133,19 +166,19 @@ def _chooses_max_time(arguments: argparse.Namespace) -> bool:
 
 
 @contextmanager
-def _progress(output: Path | None) -> Iterator[Callable[[int, int], None]]:
+def study_progress(output: Path | None, unit: str = "rows") -> Iterator[Callable[[int, int], None]]:
     """A progress bar, with a word on the rows that the output held before and holds after."""
     finished = None
 
     def report(done: int, total: int) -> None:
         nonlocal finished
         if finished is None and done:
-            note(f"Resuming {output}: {done:,} of {total:,} rows are done")
+            note(f"Resuming {output}: {done:,} of {total:,} {unit} are done")
         finished = done
         show(done, total)
 
     try:
-        with progress_bar("rows") as show:
+        with progress_bar(unit) as show:
             yield report
     except KeyboardInterrupt:
         if finished and output:

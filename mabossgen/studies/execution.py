@@ -66,7 +66,7 @@ def run_study(
             csv_file = stack.enter_context(open_resumable_csv(as_path(output, "output"), overwrite))
             newer = {*study.regimen_columns(), *[MAX_TIME] * layout.has_times}
             left_out = csv_file.lacked(columns, newer | {*derived[1::2]})
-        model = _with_one_seed(model, csv_file)
+        model = with_one_seed(model, csv_file)
         names = [column for name, column in labels.items() if name not in left_out]
         kept = [at for at, name in enumerate(columns[len(labels) :]) if name not in left_out]
         if csv_file:
@@ -95,7 +95,7 @@ def run_study(
     return result
 
 
-def _with_one_seed(model: _Model, csv_file: ResumableCsv | None) -> _Model:
+def with_one_seed(model: _Model, csv_file: ResumableCsv | None) -> _Model:
     """Where the settings ask for a seed from the system, a resumed study keeps the one it drew."""
     seed = csv_file.earlier_seed if csv_file and model.settings.use_physrandgen else None
     if seed is None:

@@ -84,11 +84,13 @@ def screen_study(
     network = checked_model(model).network
     if order not in (1, 2):
         raise ModelError(f"the order of a screen is 1 or 2, not {order!r}")
-    levels = [*_listed(levels)]
+    levels = [*one_or_several(levels)]
     if is_by_name(nodes):
-        given = [(name, own) for key, own in nodes.items() for name in _listed(key)]
+        given = [(name, own) for key, own in nodes.items() for name in one_or_several(key)]
     else:
-        given = [(name, levels) for name in (network.names if nodes is None else _listed(nodes))]
+        given = [
+            (name, levels) for name in (network.names if nodes is None else one_or_several(nodes))
+        ]
     held: dict[tuple[str, ...], dict[str, dict[str, bool]]] = {}
     for name, own in given:
         held.setdefault(network.nodes_of(str(name)), {}).update(_mutants(network, str(name), own))
@@ -116,14 +118,15 @@ def screen_study(
     return _Screen("mutant", mutants, starts_with_wild_type=True)
 
 
-def _listed(given: Any) -> Iterable[Any]:
+def one_or_several(given: Any) -> Iterable[Any]:
+    """What was `given`, as a list of one if it is a single name or level."""
     return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _mutants(network: Network, name: str, levels: Any) -> dict[str, dict[str, bool]]:
     """The nodes that `name` holds at each of the `levels`, by the mutant's label."""
     nodes, what = network.nodes_of(name), f"the level of {name}"
-    if not (levels := [*_listed(levels)]):
+    if not (levels := [*one_or_several(levels)]):
         raise ModelError(f"{what} must be ON or OFF, and none is given")
     if nodes[1:]:
         held = [level_states(nodes, level, what) for level in levels]

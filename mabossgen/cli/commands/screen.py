@@ -11,7 +11,12 @@ examples:
 import argparse
 
 from mabossgen.cli import options
-from mabossgen.cli.study import add_study_options, run_and_report
+from mabossgen.cli.study import (
+    add_mutant_options,
+    add_study_options,
+    levels_by_node,
+    run_and_report,
+)
 from mabossgen.errors import ModelError
 from mabossgen.studies.screen import screen_study
 from mabossgen.studies.variants import variants_study
@@ -23,13 +28,7 @@ POSITION = 40
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Take the nodes to change, singly or in pairs, and the options of any study."""
     group = parser.add_argument_group("the mutants")
-    group.add_argument(
-        "--nodes",
-        type=options.names,
-        action="extend",
-        metavar="A,B,...",
-        help="the nodes to mutate (default: all); A=OFF gives one its own level",
-    )
+    add_mutant_options(group)
     group.add_argument(
         "--order", type=int, choices=(1, 2), default=1, help="2 adds every pair of nodes"
     )
@@ -37,12 +36,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rules",
         action="store_true",
         help="swap each & and | in the nodes' rules instead; --order 2 adds pairs within a rule",
-    )
-    group.add_argument(
-        "--levels",
-        type=options.names,
-        metavar="ON|OFF",
-        help="OFF for knock-outs alone, ON for knock-ins alone (default: both)",
     )
     add_study_options(parser)
 
@@ -55,9 +48,6 @@ def execute(arguments: argparse.Namespace) -> None:
             raise ModelError("--levels goes with mutants; --rules holds no node")
         model, study = variants_study(model, arguments.nodes, arguments.order)
     else:
-        levels = arguments.levels or ["ON", "OFF"]
-        nodes: dict[str, list[str]] = {}
-        for name, _, level in (word.partition("=") for word in arguments.nodes or ()):
-            nodes.setdefault(name, []).extend([level] if level else levels)
-        study = screen_study(model, nodes or None, arguments.order, levels)
+        nodes, levels = levels_by_node(arguments)
+        study = screen_study(model, nodes, arguments.order, levels)
     run_and_report(model, study, arguments)

@@ -1,0 +1,117 @@
+"""Find the smallest sets of nodes that, held ON or OFF, bring the model to a goal.
+
+In a goal, a node or readout stands for its share of cells at max_time. The spare model takes the
+flags for times, samples and readouts, but has its own .cfg and mutants.
+
+examples:
+  mabossgen interventions model.bnd 'Apoptosis > 0.9 & Proliferation < 0.05' -o sets.csv
+  mabossgen interventions model.bnd 'Apoptosis > 0.9' --mutate PTEN=OFF --size 2 \\
+      --spare model.bnd 'Apoptosis < 0.1'
+"""
+
+import argparse
+import re
+from pathlib import Path
+
+from mabossgen.cli import options
+from mabossgen.cli.study import (
+    add_mutant_options,
+    add_study_options,
+    levels_by_node,
+    print_report,
+    study_progress,
+)
+from mabossgen.errors import ModelError
+from mabossgen.lazy import pd
+from mabossgen.studies.interventions.study import interventions
+
+PURPOSE = "find the smallest sets of held nodes that reach a goal"
+POSITION = 44
+
+_PRINTED_ROWS = 30
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Take the goal, the candidates, a model to spare, and the options of any study."""
+    group = parser.add_argument_group("the search")
+    add_study_options(parser, picture=None)
+    parser.add_argument("goal", metavar="GOAL", help="in quotes, such as 'Apoptosis > 0.9'")
+    group.add_argument(
+        "--size", type=options.count, default=3, metavar="N", help="the most nodes in a set (3)"
+    )
+    add_mutant_options(group)
+    group.add_argument(
+        "--spare", nargs=2, metavar=("MODEL", "GOAL"), help="a model that must meet its own goal"
+    )
+    group.add_argument(
+        "--spare-config",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="CFG",
+        help="a .cfg of the spare model; may be repeated (default: the one beside it)",
+    )
+    group.add_argument(
+        "--spare-mutate",
+        type=options.mutations,
+        action="extend",
+        default=[],
+        metavar="NODE=ON|OFF",
+        help="as --mutate, for the spare model",
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    """Search, and print the smallest sets or the nearest misses."""
+    model, read, spare = options.load_any(arguments), options.files_read(arguments), None
+    if arguments.spare:
+        flags = _spare_flags(arguments)
+        spare, read = (
+            (options.load_any(flags), arguments.spare[1]),
+            read + options.files_read(flags),
+        )
+    elif arguments.spare_config or arguments.spare_mutate:
+        raise ModelError("--spare-config and --spare-mutate go with --spare MODEL GOAL")
+    output = arguments.output
+    options.protect_inputs(read, written := [output] if output else [])
+    nodes, levels = levels_by_node(arguments)
+    with options.run_keywords(arguments) as keywords, study_progress(output, "sets") as progress:
+        table = interventions(
+            model,
+            arguments.goal,
+            arguments.size,
+            nodes=nodes,
+            levels=levels,
+            spare=spare,
+            states=arguments.states,
+            progress=progress,
+            output=output,
+            overwrite=arguments.overwrite,
+            **keywords,
+        )
+    print_report(_summary(table), output, written)
+
+
+def _spare_flags(arguments: argparse.Namespace) -> argparse.Namespace:
+    path, goal = arguments.spare
+    own = {"model": path, "configuration": arguments.spare_config, "mutate": arguments.spare_mutate}
+    own |= {name: [] for name in ("config_vars", "treat", "initial", "event")} | {"outputs": None}
+    # Another network may lack the nodes of readouts that its goal has no use for.
+    if set(re.findall(r"\w+", goal)).isdisjoint(name for name, _ in arguments.readout or ()):
+        own["readout"] = []
+    return argparse.Namespace(**vars(arguments) | own)
+
+
+def _summary(table: "pd.DataFrame") -> str:
+    about, count = table.attrs, len(table)
+    found = f"{count:,} minimal" if table["meets_goal"].all() else "None"
+    lines = [f"{found} of {about['sets']:,} sets meet {about['goal']} ({about['ending']})"]
+    if not table["meets_goal"].all():
+        lines.append("The nearest misses:")
+    errors = [name for name in table.columns if f"{name}_error" in table.columns]
+    shown = table[["mutant", "size", *errors]].head(_PRINTED_ROWS)
+    lines.append(shown.to_string(index=False, float_format="{:.3f}".format))
+    if count > _PRINTED_ROWS:
+        lines.append(f"and {count - _PRINTED_ROWS:,} more; -o FILE.csv writes them all")
+    largest = table[[f"{name}_error" for name in errors]].max().max()
+    return "\n".join([*lines, f"The largest standard error is {largest:.2g}."])

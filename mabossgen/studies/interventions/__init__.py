@@ -1,0 +1,1 @@
+"""The smallest sets of held nodes that bring a model to a goal."""
