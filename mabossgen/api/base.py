@@ -11,10 +11,11 @@ from mabossgen.formats.formulas import Kind, with_formulas
 from mabossgen.lazy import pd
 from mabossgen.model.drugs import Drug, RateFactors
 from mabossgen.model.frozen import FrozenDict
+from mabossgen.model.limits import MAX_ATTRACTORS
 from mabossgen.model.network import Network
 from mabossgen.model.settings import Formula, Settings
 from mabossgen.model.statements import Statement
-from mabossgen.model.values import option_values
+from mabossgen.model.values import as_count, option_values
 from mabossgen.simulation.options import RunKeywords, RunOptions, SettingKeywords
 
 if TYPE_CHECKING:
@@ -65,6 +66,9 @@ class BaseModel(ABC, Generic[_Result_co]):
 
     @abstractmethod
     def _changed(self, change: Change) -> Self: ...
+
+    @abstractmethod
+    def _with_rules(self, rules: Mapping[str, str]) -> Self: ...
 
     @abstractmethod
     def _engine(self, options: RunOptions) -> "tuple[Engine, Settings]":
@@ -246,6 +250,68 @@ class BaseModel(ABC, Generic[_Result_co]):
         <Model nodes=2 outputs=2 samples=500 max_time=20>
         """
         return self._extended(arguments.option_statements(option_values(settings)))
+
+    def with_rules(self, rules: Mapping[str, str]) -> Self:
+        """Replace or add the logic of some nodes, which keep their rates. It needs a new compile.
+
+        Parameters
+        ----------
+        rules
+            For each node, its logic as a `.bnd` would have it.
+
+        Examples
+        --------
+        >>> model.with_rules({"Signal": "!Target"}).attractors().kind.tolist()
+        ['cycling']
+        """
+        return self._with_rules(rules)
+
+    def attractors(
+        self,
+        by: Iterable[str] | None = None,
+        *,
+        shares: bool = True,
+        limit: int = MAX_ATTRACTORS,
+        **options: Unpack[RunKeywords],
+    ) -> "pd.DataFrame":
+        """List every minimal trap space, with the share of cells that enters it, however late.
+
+        The list follows the rates, mutants, lasting drugs and the inputs that the initial
+        condition fixes. It also holds those that no cell reached.
+
+        Parameters
+        ----------
+        by
+            Nodes. The rows that agree on them are merged, and `attractors` counts them.
+        shares
+            False lists them without simulating.
+        limit
+            A model with more than this is refused.
+        **options
+            As in `run`. `max_time` is quadrupled until every cell has entered one, or the cells
+            have made 10,000 flips each (and 100 million in all). The share that is then left over
+            is warned of, and kept in the table's `attrs["not_entered"]`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The commonest first: `kind` ("fixed point" or "cycling", or "both" for a merged row),
+            `share`, `share_error`, and each node as 0, 1, or NaN where it keeps changing.
+
+        Examples
+        --------
+        >>> model.attractors()
+              kind  share  share_error  Signal  Target
+        0  cycling    1.0          0.0     1.0     NaN
+        """
+        from mabossgen.api.model import single_network
+        from mabossgen.attractors.table import attractor_table
+
+        model = single_network(self, "a list of attractors")
+        names = None if by is None else [*dict.fromkeys(arguments.node_names(self.network, by))]
+        run = RunOptions.of(options, ("by", "shares", "limit"))
+        most = as_count(limit, "limit")
+        return attractor_table(model.program, self.settings, names, most, run if shares else None)
 
     def with_config(self, text: str) -> Self:
         """Apply more lines of `.cfg`.

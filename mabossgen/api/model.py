@@ -16,6 +16,7 @@ from mabossgen.errors import ModelError, OutputError, not_for
 from mabossgen.formats.drugs import with_drugs_in_rules
 from mabossgen.formats.export import format_model
 from mabossgen.formats.formulas import warn_of_unsaved
+from mabossgen.formats.rules import with_rules
 from mabossgen.lazy import FloatSeries, pd  # noqa: F401 (the hint of rates needs it)
 from mabossgen.model.configuration import resolve
 from mabossgen.model.drugs import Drug, RateFactors
@@ -37,8 +38,8 @@ if TYPE_CHECKING:
 class Model(BaseModel["mabossgen.Result"]):
     """A network with its settings, from `load` or `loads`.
 
-    A model never changes. Each method that changes something returns a new one, and none of them
-    needs another compile.
+    A model never changes. Each method that changes something returns a new one, and only
+    `with_rules` needs another compile.
 
     Examples
     --------
@@ -129,6 +130,10 @@ class Model(BaseModel["mabossgen.Result"]):
 
             checked_bound(formula, changed.settings.variables)
         return changed
+
+    def _with_rules(self, rules: Mapping[str, str]) -> Self:
+        nodes = with_rules(self.network, rules, self.network.nodes)
+        return replace(self, program=Program(replace(self.network, nodes=nodes)))
 
     def _engine(self, options: RunOptions) -> "tuple[Engine, Settings]":
         if options.exact:

@@ -1,6 +1,7 @@
 """The flags that commands share, the values that they take, and the model that they describe."""
 
 import argparse
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -90,6 +91,14 @@ def add_model_options(parser: argparse.ArgumentParser, *, with_initial: bool = T
         default=[],
         metavar="NODE=ON|OFF",
         help="hold a node on or off from time 0; may be repeated",
+    )
+    group.add_argument(
+        "--rule",
+        type=rule,
+        action="append",
+        default=[],
+        metavar="NODE=LOGIC",
+        help="replace a node's logic, as in 'AKT = PI3K & !PTEN'; may be repeated",
     )
     group.add_argument(
         "--treat",
@@ -246,7 +255,9 @@ def load_model(arguments: argparse.Namespace) -> Model:
 
 
 def with_treatments(model: _Model, arguments: argparse.Namespace) -> _Model:
-    """The `model` under the drugs of --treat, with each --readout and --event."""
+    """The `model` under the drugs of --treat, with each --rule, --readout and --event."""
+    if arguments.rule:
+        model = model.with_rules(each_node_once(model.network, arguments.rule, "--rule"))
     for drug, dose, start, end in arguments.treat:
         model = model.treat({drug: dose}, arguments.treat_mode, start, end)
     for flag in ("readout", "event"):
@@ -334,6 +345,13 @@ def names(text: str) -> list[str]:
 def mutations(text: str) -> list[tuple[str, str]]:
     """Read `A=on,B=OFF` as pairs of a node and its state in capitals, which is not checked here."""
     return [(node, state.upper()) for node, state in _pairs(text, "NODE=ON or NODE=OFF")]
+
+
+def rule(text: str) -> tuple[str, str]:
+    """Read `A = B & C`, or `A: B & C` as a study labels it, as a node and its logic."""
+    if not (match := re.fullmatch(r"(?s)\s*(.+?)\s*(?:=|:\s|:(?=[^=]*$))(.+)", text)):
+        raise argparse.ArgumentTypeError(f"expected NODE=LOGIC, as in 'A = B & !C', not {text!r}")
+    return match[1], match[2].strip()
 
 
 def probabilities(text: str) -> list[tuple[str, float | str]]:

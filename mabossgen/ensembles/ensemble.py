@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import ClassVar, Self
 
@@ -9,11 +10,13 @@ import numpy as np
 
 from mabossgen.api.base import BaseModel, Change
 from mabossgen.api.model import Model
+from mabossgen.compiler.program import Program
 from mabossgen.ensembles.blocks import last_row
 from mabossgen.ensembles.engine import EnsembleEngine
 from mabossgen.ensembles.members import Members, in_all
 from mabossgen.ensembles.result import EnsembleRecord, EnsembleResult
 from mabossgen.ensembles.saving import save_members
+from mabossgen.formats.rules import with_rules
 from mabossgen.model.network import Network
 from mabossgen.model.settings import Settings
 from mabossgen.model.statements import SetOption
@@ -95,6 +98,12 @@ class Ensemble(BaseModel[EnsembleResult]):
 
     def _changed(self, change: Change) -> Self:
         return replace(self, groups=tuple(group._changed(change) for group in self.groups))
+
+    def _with_rules(self, rules: Mapping[str, str]) -> Self:
+        change, old = partial(with_rules, self.network, rules), self.collection
+        new = replace(old, nodes=change(old.nodes), rules=change(old.rules))
+        groups = zip(self.groups, map(Program, new.networks()), strict=True)
+        return replace(self, collection=new, groups=tuple(replace(g, program=p) for g, p in groups))
 
     def _engine(self, options: RunOptions) -> tuple[Engine, Settings]:
         if not (options.random_sampling or options.precision or options.caps_samples):

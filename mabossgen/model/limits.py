@@ -19,6 +19,8 @@ MAX_NESTING = 200
 MAX_EXPANDED_TERMS = 10_000_000
 # Operands and operations in one rule that is printed with only &, | and !.
 MAX_LOGIC_TERMS = 2_000_000
+# Listing this many takes a second or two. A caller may ask for more.
+MAX_ATTRACTORS = 20_000
 MAX_WINDOWS = 1_000_000
 # Window sums are exact 64-bit integers in units of 2**-32 of a window.
 MAX_SAMPLES = 2_000_000_000
