@@ -15,6 +15,7 @@ from mabossgen.version import __version__
 if TYPE_CHECKING:
     from mabossgen.api.loading import load, loads
     from mabossgen.api.model import Model
+    from mabossgen.attractors.plot import plot_attractors
     from mabossgen.ensembles.ensemble import Ensemble
     from mabossgen.ensembles.loading import load_ensemble
     from mabossgen.ensembles.result import EnsembleResult
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from mabossgen.populations.upmaboss import PopulationResult, UPMaBoSSResult, population
     from mabossgen.results.plotting.comparison import compare
     from mabossgen.results.result import Result
+    from mabossgen.revision.repair import RepairResult, repair
+    from mabossgen.scoring.score import score
     from mabossgen.stored.reading import read_result
     from mabossgen.studies.cohort import cohort
     from mabossgen.studies.doses import dose_response
@@ -48,6 +51,7 @@ __all__ = [
     "PopModel",
     "PopResult",
     "PopulationResult",
+    "RepairResult",
     "Result",
     "SimulationError",
     "UPMaBoSSResult",
@@ -61,12 +65,15 @@ __all__ = [
     "load",
     "load_ensemble",
     "loads",
+    "plot_attractors",
     "plot_cohort",
     "plot_doses",
     "plot_epistasis",
     "population",
     "read_result",
+    "repair",
     "rule_variants",
+    "score",
     "screen",
     "sensitivity",
     "sweep",
@@ -123,6 +130,10 @@ _MODULES = {
     "screen": "studies.screen",
     "sensitivity": "studies.sweep",
     "sweep": "studies.sweep",
+    "plot_attractors": "attractors.plot",
+    "score": "scoring.score",
+    "repair": "revision.repair",
+    "RepairResult": "revision.repair",
 }
 
 

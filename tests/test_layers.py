@@ -10,8 +10,8 @@ import mabossgen
 PACKAGE = Path(mabossgen.__file__).parent
 BASE = ["version", "errors", "output", "lazy"]
 LAYERS = ["parallel", "model", "formats", "compiler", "simulation", "exact"]
-LAYERS += ["results", "api", "ensembles", "conditions", "studies"]
-LAYERS += ["fitting", "populations", "stored", "pymaboss", "cli"]
+LAYERS += ["results", "attractors", "api", "ensembles", "conditions", "studies"]
+LAYERS += ["fitting", "scoring", "revision", "populations", "stored", "pymaboss", "cli"]
 
 
 def imported_layers(path):

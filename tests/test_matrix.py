@@ -103,6 +103,26 @@ def mutate(kind):
 
 
 @feature()
+def with_rules(kind):
+    # B's own rates read no logic, so a new one would be lost on it.
+    with pytest.raises(ModelError, match="do not read @logic"):
+        kind.model.with_rules({"B": "!A"})
+
+
+@feature()
+def score(kind):
+    shares = [kind.cells * kind.on(0.5 * END), 0]
+    known = pd.DataFrame({"$k": 0.5, "mutant": ["WT", "A=ON"], "A": shares, "A_error": 0.03})
+    assert mabossgen.score(kind.model, known).passed.tolist() == [True, False]
+
+
+@feature("ensemble", "population")
+def attractors(kind):
+    table = kind.model.treat({"A": 0.25}).attractors(by=["B"])
+    assert table[["B", "share"]].to_numpy().tolist() == [[1, 0.75], [0, 0.25]]
+
+
+@feature()
 def with_parameters_and_initial(kind):
     model = kind.model.with_parameters({"k": 0.5}).with_initial({"A": 0.4})
     assert_curve(kind, model, lambda t: 0.4 + 0.6 * kind.on(0.5 * t))

@@ -1,0 +1,70 @@
+"""Search for the few, small changes of rules that make a model agree with known experiments.
+
+The table is that of score. With -o, PREFIX.bnd and PREFIX.cfg hold the repaired model, and
+PREFIX_edits.csv the edits. Ctrl-C ends the search, and keeps the best repair so far.
+
+examples:
+  mabossgen repair model.bnd known.csv -o repaired
+  mabossgen repair model.bnet data.tsv --by attractors --constraints limits.json --holdout 0.2
+"""
+
+import argparse
+from pathlib import Path
+
+from mabossgen.api.model import model_paths, single_network
+from mabossgen.cli import options
+from mabossgen.cli.commands.score import add_experiment_options, experiments_of
+from mabossgen.cli.console import note
+from mabossgen.cli.reports import check_outputs, write_table
+from mabossgen.revision.repair import ROUNDS, repair
+
+PURPOSE = "change rules to agree with known experiments"
+POSITION = 57
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Take a model, its experiments, the limits of the search and the files to write."""
+    add_experiment_options(parser)
+    group = parser.add_argument_group("the search")
+    group.add_argument(
+        "--constraints", type=Path, metavar="FILE.json", help="constraints, as boolmore takes them"
+    )
+    group.add_argument(
+        "--holdout",
+        type=options.number,
+        default=0,
+        metavar="SHARE",
+        help="keep this share of the observations from the search, and score them apart",
+    )
+    group.add_argument(
+        "--rounds",
+        type=options.count,
+        default=ROUNDS,
+        metavar="N",
+        help=f"at most (default: {ROUNDS})",
+    )
+    group.add_argument(
+        "-o", "--output", metavar="PREFIX", help="write PREFIX.bnd, PREFIX.cfg and PREFIX_edits.csv"
+    )
+    options.add_run_options(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    """Repair the model and print the edits. An interrupted search is reported before the exit."""
+    experiments, written = experiments_of(arguments), []
+    model = single_network(options.load_any(arguments), "a repair")
+    if arguments.output is not None:
+        bnd, cfg = model_paths(arguments.output)
+        written = [bnd, cfg, bnd.with_name(f"{bnd.stem}_edits.csv")]
+    check_outputs(arguments, [experiments, arguments.constraints], [*written])
+    with options.run_keywords(arguments) as keywords:
+        for name in ("holdout", "rounds", "tolerance", "decimal"):
+            keywords[name] = getattr(arguments, name)
+        result = repair(model, experiments, arguments.by, arguments.constraints, **keywords)
+    if written:
+        result.model.save(arguments.output)
+        write_table(result.edits, written[-1])
+        note(f"Wrote {', '.join(map(str, written))}")
+    print(result, flush=True)
+    if not result.finished:
+        raise KeyboardInterrupt

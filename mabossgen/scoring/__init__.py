@@ -1,0 +1,1 @@
+"""Scoring a model against known experiments, and saying why it fails one."""
