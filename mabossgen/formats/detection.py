@@ -47,10 +47,11 @@ def format_of(text: str, source: str) -> Format | None:
     if start in ("{", "[") and re.search(r'(?i)"(?:variables|relationships)"\s*:\s*\[', text):
         raise _analyzer_refusal(source)
     is_bnet = name.endswith(".bnet")
-    if re.search(_NODE_BLOCK, text):
-        return "boolnet" if is_bnet or boolnet_header(text) else "bnd"
-    if boolnet_header(text):
+    # An ensemble has thousands of such files, so they are told without counting their lines.
+    if (is_bnet and not any(sign in text for sign in ("=", "$", "<", "←"))) or boolnet_header(text):
         return "boolnet"
+    if re.search(_NODE_BLOCK, text):
+        return "boolnet" if is_bnet else "bnd"
     body = re.sub(r"(?m)/\*(?s:.*?)(?:\*/|\Z)|(?:#|//).*+", "", text)
     named: Format | None = "boolnet" if is_bnet else None
     if name.endswith((".bnd", ".pbnd")):
