@@ -1,8 +1,9 @@
 """Networks in BoolNet's language: a target, a comma and its rule on each line."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 from mabossgen.errors import Location, ModelError
 from mabossgen.formats.bnd import Redefinition, parse_network
@@ -18,6 +19,7 @@ _COMMENT = re.compile(r"//.*|/\*(?:(?s:.*?)(?P<closed>\*/)|(?s:.*))")
 _TARGET = re.compile(
     r" *+((?:[^,()&|!={}]++|\([^()&|!]*+\)|(?<=[\d']),(?=[\d,']{1,20}-[^\s&|!]{1,200}, ))++),"
 )
+_NO_TARGET = re.compile(r"\s:|:\s|/\*|[\x00-\x1f]")
 # CaSQ leaves any sign in a name, as in p-T202,Y204-MAPK3, but never a space.
 _CASQ_START = "# Created with CaSQ"
 _CASQ_TARGET = re.compile(r"(\S+),(?= (?!1\s*$))")
@@ -40,9 +42,7 @@ def parse_boolnet(text: str, source: str, *, redefinition: Redefinition = "refus
             lines.remove(titles)
             text = _without_line(text, titles)
         mask = masking({line.target for line in lines})
-        return rule_network(
-            lines, lambda line: _rule(line._replace(rule=mask(line.rule))), source, redefinition
-        )
+        return rule_network(lines, partial(_rule, mask), source, redefinition)
     except ModelError as error:
         refusal = error
     try:
@@ -117,13 +117,13 @@ def _without_line(text: str, line: Line) -> str:
     return "\n".join(rows)
 
 
-def _rule(line: Line) -> Rule:
-    if re.search(r"\s:|:\s|/\*|[\x00-\x1f]", line.target):
+def _rule(mask: Callable[[str], str], line: Line) -> Rule:
+    if _NO_TARGET.search(line.target):
         raise ModelError(LINE_FORM, line.location)
-    text, comma, third = line.rule.rpartition(",")
+    text, comma, third = (whole := mask(line.rule)).rpartition(",")
     if not comma or ")" in third or text.count("(") > text.count(")"):
-        text, third = line.rule, ""
-    rule = line._replace(rule=text).parsed()
+        text, third = whole, ""
+    rule = (line if text is line.rule else line._replace(rule=text)).parsed()
     if (third := third.strip()) and not (NUMBER.fullmatch(third) and float(third) == 1):
         message = "BoolNet's probabilistic rules are not supported; a third column must hold 1"
         if not re.match(r"[0-9.]", third):
