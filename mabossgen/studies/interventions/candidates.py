@@ -86,6 +86,13 @@ def _contain_any(sets: HeldSets, parts: Sequence[HeldSet], choice_count: int) ->
     return contains
 
 
+def padded(sets: Sequence[HeldSet]) -> HeldSets:
+    """Sets of any sizes above 0 as one array, in which the shorter ones repeat a choice."""
+    size = max(map(len, sets), default=0)
+    rows = [held + held[:1] * (size - len(held)) for held in sets]
+    return np.array(rows, np.uint32).reshape(len(sets), size)
+
+
 def some_sets(choices: Sequence[Choice], size: int, count: int) -> list[HeldSet]:
     """A fixed draw of at most `count` sets, which favours single nodes."""
     generator = np.random.RandomState(0)

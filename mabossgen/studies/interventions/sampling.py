@@ -29,14 +29,19 @@ def shares_lanes(model: BaseModel[Any], options: RunOptions) -> bool:
     return isinstance(model, Model) and not options.exact
 
 
+def for_few_cells(model: BaseModel[Any], options: RunOptions) -> RunOptions:
+    """The `options` for a fixed time and number of cells, each of which is drawn independently."""
+    is_ensemble = not isinstance(model, Model)
+    return replace(options, precision=None, steady_state=None, random_sampling=is_ensemble)
+
+
 def sampler_of(
     model: BaseModel[Any], goal: Goal, choices: Sequence[Choice], options: RunOptions
 ) -> Sampler:
     """One that workers can use. The `model` must measure the shares of the `goal`."""
     prepare(model, options)
     if not shares_lanes(model, options):
-        # The race's bounds need cells that are drawn independently, and so their members too.
-        alone = replace(options, random_sampling=not isinstance(model, Model))
+        alone = for_few_cells(model, options.for_one_task())
         return partial(_in_own_runs, model, [*goal.shares], choices, alone)
     assert isinstance(model, Model)
     settings, indices = model.settings, model.network.indices
@@ -79,6 +84,8 @@ def _in_one_run(
     seed: int,
 ) -> Floats:
     sums = np.zeros((len(sets), len(formulas)))
+    if not len(sets):
+        return sums
     monitor = _SetsMonitor(np.ascontiguousarray(sets, np.uint32), cells, formulas, sums)
     numbers = job.numbers | {"samples": len(sets) * cells, "seed": seed}
     run = KernelRun(job._replace(numbers=numbers, monitors=(monitor,)))
@@ -112,7 +119,7 @@ def _in_own_runs(
             raise _under(choices, held, error) from None
         assert found.final_nodes is not None
         rows.append(found.final_nodes.mean[columns])
-    return np.array(rows)
+    return np.reshape(rows, (len(sets), len(names)))
 
 
 def _under(choices: Sequence[Choice], held: HeldSets, error: SimulationError) -> SimulationError:

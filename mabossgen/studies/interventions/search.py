@@ -19,6 +19,7 @@ from mabossgen.studies.interventions.candidates import (
     HeldSets,
     counts_by_size,
     extended,
+    padded,
 )
 from mabossgen.studies.interventions.race import NEAREST, Finding, Race, Verdict, derived_seed
 from mabossgen.studies.resuming import ResumableCsv
@@ -123,10 +124,8 @@ def nearest_misses(race: Race, found: Found, seed: int) -> list[HeldSet]:
     ranked = sorted(found.misses, key=lambda held: (found.misses[held], len(held)))
     finalists = {*ranked[:_FINALISTS], *[held for held in ranked if len(held) == 1][:NEAREST]}
     subsets = {part for held in finalists for part in _subsets(held)}
-    if not (sets := sorted(finalists | subsets, key=lambda held: (len(held), held))):
-        return []
-    padded = np.array([held + held[:1] * (len(sets[-1]) - len(held)) for held in sets], np.uint32)
-    shortfalls = race.shortfalls(padded, _FINAL_CELLS, derived_seed(seed, "nearest"))
+    sets = sorted(finalists | subsets, key=lambda held: (len(held), held))
+    shortfalls = race.shortfalls(padded(sets), _FINAL_CELLS, derived_seed(seed, "nearest"))
     gap = dict(zip(sets, shortfalls.tolist(), strict=True))
     noise = _CLEARLY_NEARER if race.fewest_cells else 0
     kept = [x for x in sets if all(gap[x] + noise < gap.get(part, np.inf) for part in _subsets(x))]

@@ -254,7 +254,7 @@ def _searched(
         subjects = [each.at_rest(choices, watched, options) for each in subjects]
     if options.steady_state is None:
         answers = [*map(set, found.answers)]
-        watched += [held for held in others if not any(each < set(held) for each in answers)]
+        others = [held for held in others if not any(each < set(held) for each in answers)]
         for each in subjects:
-            each.warn_if_moving(choices, [*dict.fromkeys([*watched, ()])], options)
+            each.warn_if_moving(choices, watched, others, options)
     return subjects, found, nearest

@@ -17,7 +17,7 @@ from mabossgen.studies.interventions.candidates import Choice, HeldSet, conditio
 from mabossgen.studies.interventions.subjects import Subject
 from mabossgen.studies.layout import MAX_TIME, Layout
 from mabossgen.studies.rows import simulate_rows
-from mabossgen.studies.study import LabelColumns, Row, Rows, Simulate, Study, StudyKeywords
+from mabossgen.studies.study import LabelColumns, Rows, Simulate, Study, StudyKeywords
 
 
 def table_of(
@@ -78,4 +78,4 @@ class _Table(Study):
         spared = [*simulate_spare(conditions[first:])]
         with closing(own):
             for row, other in zip(own, spared, strict=True):
-                yield Row(np.concatenate([row.values, other.values]))
+                yield np.concatenate([row, other])
