@@ -77,15 +77,15 @@ def last_window_time(record: Record) -> str:
 
 def _sections(record: Record, width: int) -> Iterator[_Section]:
     estimates, outputs = record.estimates, record.outputs
-    if record.run and not outputs:
+    if record.run and not (record.measured or record.run.settings.events):
         yield _Section("Every node is internal; choose some to report with --outputs", [])
-    elif (final := estimates.final) is not None:
+    elif outputs and (final := estimates.final) is not None:
         title = f"Likeliest final states{final_time(record)} (of {len(final.states):,}):"
         yield _states(title, final, outputs, width)
-    elif (last := estimates.last_window) is not None:
+    elif outputs and (last := estimates.last_window) is not None:
         when = f"in the last window{last_window_time(record)}"
         yield _states(f"Likeliest states {when} (of {len(last.states):,}):", last, outputs, width)
-    elif estimates.final_nodes is not None:
+    elif estimates.final_nodes is not None and outputs:
         title = f"Likeliest outputs in the final state{final_time(record)} (of {len(outputs):,}):"
         yield _Section(title, _nodes(estimates.final_nodes, outputs))
     yield from _readouts_and_events(record)
@@ -108,7 +108,10 @@ def _readouts_and_events(record: Record) -> Iterator[_Section]:
         if end is None or np.isnan(end.mean[-1]):  # Files may have only the windows.
             end = Series(*(part[-1] for part in record.node_series()))
             when = f" in the last window{last_window_time(record)}"
-        values = map(_estimate, *(part[len(record.outputs) :] for part in end))
+        values = [
+            _estimate(mean, error, ".4f" if not mean or 1e-3 <= abs(mean) < 1e9 else ".4g")
+            for mean, error in zip(*(part[len(record.outputs) :] for part in end), strict=True)
+        ]
         yield _Section(f"Readouts{when}:", [*zip(values, record.readouts, strict=True)])
     if events := record.estimates.value(EVENTS.name):
         rows = []
@@ -133,6 +136,6 @@ def _nodes(series: Series, outputs: Sequence[str]) -> list[tuple[str, str]]:
     return [(_estimate(series.mean[node], series.error[node]), outputs[node]) for node in likeliest]
 
 
-def _estimate(probability: float, error: float) -> str:
+def _estimate(probability: float, error: float, form: str = ".4f") -> str:
     # ASCII, because not every terminal or log can encode a plus-minus sign.
-    return f"{probability:.4f}" + (f" +/- {error:.4f}" if error > 0 else "")
+    return f"{probability:{form}}" + (f" +/- {error:{form}}" if error > 0 else "")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -68,27 +68,23 @@ def values_in(
                 return _defined(variables[part.name])
             case NodeRef():
                 return np.asarray(column(part.name), np.float64)
-        operands = [*map(value, children(part))]
+        # A long chain's operands are taken one at a time, since each may be a large array.
+        operands = map(value, children(part))
         match part:
             case Not():
-                return _applied("==", operands[0], 0.0)
-            case Logical("^"):
-                return reduce(lambda a, b: _applied("^", a, b), operands)
+                return _applied("==", next(operands), 0.0)
             case Logical():
-                # One false operand settles an AND, and one true operand an OR.
-                settling = float(part.operator == "|")
-                truths = [_applied("!=", operand, 0.0) for operand in operands]
-                is_settled = reduce(np.logical_or, [truth == settling for truth in truths])
-                return np.where(is_settled, settling, reduce(np.maximum, truths))
+                return reduce(partial(_joined, part.operator), operands)
             case Arithmetic():
-                total = operands[0]
-                for symbol, operand in zip(part.operators, operands[1:], strict=True):
+                total = next(operands)
+                for symbol, operand in zip(part.operators, operands, strict=True):
                     total = _applied(symbol, total, operand)
                 return total
             case Conditional():
-                total = operands[-1]
-                for condition, then in zip(operands[-3::-2], operands[-2::-2], strict=True):
-                    total = np.where(np.isnan(condition), np.nan, np.where(condition, then, total))
+                total = value(part.otherwise)
+                for condition, then in reversed(part.branches):
+                    truth = value(condition)
+                    total = np.where(np.isnan(truth), np.nan, np.where(truth, value(then), total))
                 return total
             case Comparison():
                 return _applied(part.operator, *operands)
@@ -106,6 +102,15 @@ def _defined(values: Any) -> Any:
 def _applied(name: str, *operands: Any) -> Any:
     is_undefined = reduce(np.logical_or, map(np.isnan, operands))
     return np.where(is_undefined, np.nan, _defined(_FUNCTIONS[name](*operands)))
+
+
+def _joined(operator: str, left: Any, right: Any) -> Any:
+    """One false operand settles an AND, and one true operand an OR, whatever the other is."""
+    if operator == "^":
+        return _applied(operator, left, right)
+    left, right = _applied("!=", left, 0.0), _applied("!=", right, 0.0)
+    settling = float(operator == "|")
+    return np.where((left == settling) | (right == settling), settling, np.maximum(left, right))
 
 
 def values_of_states(

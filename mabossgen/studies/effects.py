@@ -11,6 +11,7 @@ from mabossgen.output import PathLike
 from mabossgen.results.plotting.figures import figure_file
 from mabossgen.results.plotting.palettes import Palette, change_colours
 from mabossgen.simulation.estimates import Floats
+from mabossgen.simulation.events import event_columns
 from mabossgen.studies.study import StudyResult, is_clear, quantity_name
 
 if TYPE_CHECKING:
@@ -38,12 +39,13 @@ class Response(NamedTuple):
 
 
 def strongest_effects(result: StudyResult, count: int) -> tuple[list[Response], int]:
-    """The outputs that move most, and how many move at all.
+    """The events and then the outputs that move most, and how many move at all.
 
     That holding a node moves the node itself is no finding.
     """
     variants = result.study.variants
-    layout, outputs = result.layout, slice(len(result.outputs))
+    layout, names = result.layout, [*result.outputs, *event_columns(result.settings)]
+    outputs = [*map(layout.estimates.index, names)]
     probability = result.values[:, layout.means][:, outputs]
     error = result.values[:, layout.errors][:, outputs]
     if result.study.starts_with_wild_type:
@@ -63,9 +65,9 @@ def strongest_effects(result: StudyResult, count: int) -> tuple[list[Response], 
             Effect(variants[row].label, probability[row, at], change[row, at], error[row, at])
             for row in rows[:count]
         ]
-        return Response(result.outputs[at], reference[at], effects, strength[rows[count:], at])
+        return Response(names[at], reference[at], effects, strength[rows[count:], at])
 
-    moved = _ranked(strength.max(axis=0))
+    moved = sorted(_ranked(strength.max(axis=0)), key=lambda at: at < len(result.outputs))
     return [*map(response, moved[:_MOST_OUTPUTS])], len(moved)
 
 
@@ -134,7 +136,9 @@ def _draw_panels(result: StudyResult, figure: "Figure", palette: Palette | None)
         _draw(ax, response, bars, fall, rise)
         ax.set_title(f"{_shortened(response.output)} {_basis(result, response)}", size="medium")
         quantity = quantity_name(response.output, result.nodes, result.counts_cells)
-        ax.set_xlabel(f"{quantity} in the {result.ending}")
+        of_event = "Median time" if response.output.endswith("_median") else "Share that has had it"
+        is_output = response.output in result.outputs
+        ax.set_xlabel(f"{quantity} in the {result.ending}" if is_output else of_event)
     basis = WILD_TYPE if result.study.starts_with_wild_type else "the average"
     key = [Patch(color=rise, label=f"above {basis}"), Patch(color=fall, label=f"below {basis}")]
     note = f"{moved:,} outputs move; these {len(responses)} move most"

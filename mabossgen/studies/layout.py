@@ -78,7 +78,7 @@ class Layout:
     @classmethod
     def of(cls, model: BaseModel[Any], options: RunOptions, has_states: bool = False) -> "Layout":
         """That of the rows of `model` under these `options`."""
-        if not model.measured:
+        if not (model.measured or model.settings.events):
             raise ModelError("every node is internal; choose the ones to report with --outputs")
         named = {each: each.names(model) for each in (*[_STATES] * has_states, *_IN_EVERY_STUDY)}
         fixed = model.settings.sample_count if options.precision is None else None
