@@ -17,7 +17,7 @@ Kind = Literal["readout", "event"]
 
 _NAME = re.compile(r"(?a)(?!(?i:and|x?or|not|true|false)$)[A-Za-z_]\w*")
 # Tables have columns of these names beside those of readouts and events.
-_COLUMNS = ("time", "cell", "mutant", "treatment", "samples", "member", "pop")
+_COLUMNS = ("time", "cell", "mutant", "treatment", "samples", "member", "pop", "step", "max_time")
 _EVENT_COLUMNS = ("_share", "_median")
 
 

@@ -7,6 +7,7 @@ from mabossgen.errors import ModelError
 from mabossgen.model.limits import MAX_SAMPLES
 from mabossgen.model.warnings import warn
 from mabossgen.simulation.estimates import Estimates
+from mabossgen.simulation.events import EVENTS
 
 _FEWEST_SAMPLES = 512
 # An event that n samples never show may have a probability of 3 / n, and an error of 1.7 / n.
@@ -53,11 +54,16 @@ def sample_to_precision(
 
 
 def largest_error(estimates: Estimates) -> float:
-    """The largest error of any output in any window, or at `max_time` if there are no windows."""
+    """The largest error of any event's share, or of any output or readout in any window.
+
+    Without windows, they are judged at `max_time`.
+    """
     series = estimates.nodes or estimates.final_nodes
-    if not (series and series.error.size and estimates.samples):
+    errors = [found.summary[0, 1] for found in (estimates.value(EVENTS.name) or {}).values()]
+    errors += [series.error.max()] if series and series.error.size else []
+    if not (errors and estimates.samples):
         return 0.0
-    return max(float(series.error.max()), least_error(estimates.samples))
+    return max(float(max(errors)), least_error(estimates.samples))
 
 
 def least_error(samples: int) -> float:

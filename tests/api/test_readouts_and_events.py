@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import mabossgen as command
 
 import mabossgen
 from mabossgen.errors import BudgetError, ModelError
@@ -277,3 +278,29 @@ def test_the_cell_cycle_has_the_times_that_storm_gives(examples):
     assert (by_ten["share"], ever["mean"]) == pytest.approx((0.969567, 5.125), abs=1e-6)
     first = model.run(samples=20_000, max_time=50).event_orders().loc[["E < A < B"]]
     assert_near(first, {"share": [0.5]}, ["share"])
+
+
+def test_precision_bounds_the_error_of_a_share(plain):
+    result = plain.with_outputs([]).with_events({"b": "B"}).run(precision=0.004)
+    assert 0.003 < result.events().loc["b", "share_error"] <= 0.004
+
+
+def test_upmaboss_has_readouts_and_refuses_events(plain, model, tmp_path):
+    (upp := tmp_path / "cells.upp").write_text("death = C; $w u= $w + 1; steps = 2;")
+    result = mabossgen.population(plain.with_readouts(READOUTS), upp, samples=500)
+    result.save(tmp_path / "out")
+    nodes = mabossgen.read_result(tmp_path / "out").nodes()
+    assert np.allclose(nodes["Score"], [2, 3, 4] * nodes["A"] - 3 * nodes["B"] - nodes["C"])
+    assert result.plot_nodes().get_ylabel() == "Mean over cells"
+    with pytest.raises(ModelError, match="does not apply to UPMaBoSS"):
+        mabossgen.population(model, upp)
+
+
+def test_the_commands_take_them(examples, tmp_path):
+    common = [examples / "cell_cycle.bnd", "--samples", "200", "--outputs", "CycB"]
+    common += ["--readout", "G=exp(CycA, 2) == 2", "--event", "m=CycB & !Cdc20"]
+    assert "median time" in command("run", *common, "-o", tmp_path / "out").out
+    assert len(pd.read_csv(tmp_path / "out_event_times.csv")) == 200
+    assert "G_error" in pd.read_csv(tmp_path / "out_nodes.csv")
+    assert "Strongest effects on m_median" in command("screen", *common).out
+    assert "taken by another --event" in command("run", *common, "--event", "m=CycA").err

@@ -75,7 +75,7 @@ class UPMaBoSSResult(BaseResult):
         return self._table(self._ratios).assign(Time=self._times)[["Time", "PopRatio"]]
 
     def nodes(self) -> pd.DataFrame:
-        """Give each output's share in each step's last window, before death and division."""
+        """Give the outputs and readouts in each step's last window, before death and division."""
         return self._table(self._nodes)
 
     def variables(self) -> pd.DataFrame:
@@ -102,7 +102,14 @@ class UPMaBoSSResult(BaseResult):
         """Draw these `nodes`, or the outputs that move most, over time."""
         record = self._compared().record
         return plots.node_curves(
-            ax, record.times, record.node_series(), record.outputs, nodes, palette, record.nodes
+            ax,
+            record.times,
+            record.node_series(),
+            record.measured,
+            nodes,
+            palette,
+            record.nodes,
+            record.readouts,
         )
 
     def plot(
@@ -137,12 +144,12 @@ class UPMaBoSSResult(BaseResult):
         return "\n".join(lines)
 
     def _compared(self) -> Compared:
-        (outputs, mean), ratios, last = self._nodes, self._ratios.values, self.checkpoint
+        (names, mean), ratios, last = self._nodes, self._ratios.values, self.checkpoint
         estimates = Estimates(0, 0, "unknown", nodes=Series(mean, 0 * mean))
         record = Record(
             estimates,
             last.nodes,
-            tuple(outputs),
+            tuple(name for name in names if name in last.nodes),
             (),
             math.nan,
             math.nan,
@@ -150,6 +157,7 @@ class UPMaBoSSResult(BaseResult):
             model_name=last.model_name,
             listed_mutants=last.mutants,
             listed_drugs=last.drugs,
+            listed_readouts=tuple(name for name in names if name not in last.nodes),
         )
         size = Size(self._times, Series(ratios, 0 * ratios), "Size over first size")
         return Compared(record, size)

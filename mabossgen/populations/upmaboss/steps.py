@@ -25,6 +25,7 @@ from mabossgen.results.record import name_of
 from mabossgen.simulation.driver import Recording, drive
 from mabossgen.simulation.engine import CellEngine
 from mabossgen.simulation.estimates import Distribution, Floats, distribution_of, node_probabilities
+from mabossgen.simulation.formulas import values_of_states
 from mabossgen.simulation.job import with_fixed_seed
 from mabossgen.simulation.options import RunKeywords, RunOptions
 from mabossgen.simulation.quantities import LAST_CELLS
@@ -76,9 +77,14 @@ class SteppedPopulation:
         except SimulationError as error:
             raise SimulationError(f"at step {len(self._nodes)}: {error}") from error
         self._runs += 1
-        self._nodes.append(
-            node_probabilities(last.states, last.probability, len(self._model.nodes))
-        )
+        network = self._model.network
+        nodes = node_probabilities(last.states, last.probability, len(network.nodes))
+        readouts = [
+            last.probability @ values_of_states(each, network, settings.variables, last.states)
+            for each in settings.readouts
+        ]
+        outputs = [network.indices[name] for name in self._model.outputs]
+        self._nodes.append(np.append(nodes[outputs], readouts))
         self._variables.append([settings.variables[name] for name in self._updated])
 
     def _last_cells(self, settings: Settings, options: RunOptions) -> Distribution:
@@ -119,7 +125,6 @@ class SteppedPopulation:
         ratios = (start.ratio if start else 1) * np.array(self._ratios)
         p_on = self._updater.on_probabilities(self._last) if len(self._last.states) else {}
         labels = drugs.hit_labels(self._settings.drugs)
-        outputs = [model.network.indices[name] for name in model.outputs]
         return UPMaBoSSResult(
             seed=self._settings.seed_pseudorandom,
             checkpoint=Checkpoint(
@@ -138,7 +143,7 @@ class SteppedPopulation:
             ),
             _times=times,
             _ratios=Curves(("PopRatio",), ratios[:, None]),
-            _nodes=Curves(model.outputs, np.array(self._nodes)[:, outputs]),
+            _nodes=Curves(model.measured, np.array(self._nodes)),
             _variables=Curves([f"${name}" for name in self._updated], np.array(self._variables)),
         )
 
@@ -195,6 +200,8 @@ def population(
         if getattr(run, name):
             raise not_for(name, "UPMaBoSS", "each step is a sampled run of max_time")
     model = single_network(model, "population").with_settings(**run.settings)
+    if model.settings.events:
+        raise not_for("with_events (--event)", "UPMaBoSS", "it follows no cell from step to step")
     path = arguments.as_path(upp, "the .upp file")
     rules = parse_population(read_text(path), path)
     steps = _step_count(rules.steps if steps is None else steps, path)
