@@ -92,13 +92,14 @@ class BaseModel(ABC, Generic[_Result_co]):
         """What a study reports of each row: the outputs, and then the readouts."""
         return self.settings.measured(self.network)
 
-    def mutate(self, mutations: Mapping[str, str | int | None]) -> Self:
+    def mutate(self, mutations: Mapping[str, str | int | None] | str) -> Self:
         """Hold nodes on or off from time 0, as a knock-in or a knock-out does.
 
         Parameters
         ----------
         mutations
-            For each node, "ON" or "OFF" (or 1 or 0). "WT" undoes an earlier mutation.
+            For each node, "ON" or "OFF" (or 1 or 0). "WT" undoes an earlier mutation. A species
+            with levels takes a level. Or the name of a mutant that GINsim's archive stores.
 
         Examples
         --------
@@ -153,7 +154,7 @@ class BaseModel(ABC, Generic[_Result_co]):
         """
         return self._changed(Change(overrides=arguments.parameter_values(parameters)))
 
-    def with_initial(self, initial: "Mapping[Any, Any] | pd.DataFrame") -> Self:
+    def with_initial(self, initial: "Mapping[Any, Any] | pd.DataFrame | str") -> Self:
         """Set the initial condition of some nodes. The others keep theirs.
 
         Parameters
@@ -162,7 +163,8 @@ class BaseModel(ABC, Generic[_Result_co]):
             For a node: 0, 1 or its probability of starting on. For a tuple of nodes: a joint
             table of weights, as in `{("A", "B"): {(0, 1): 0.25, (1, 1): 0.75}}`. It may also be a
             table from `Result.final`, `last_states`, `fixed_points` or `final_nodes`, to start
-            from where a run ended.
+            from where a run ended, or the name of a state that GINsim's archive stores. A species
+            with levels takes a level, or a weight for each.
 
         Examples
         --------

@@ -1,5 +1,6 @@
 """What a model holds, as a few labelled lines for people to read."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from html import escape
@@ -54,10 +55,15 @@ def describe(
 
 def as_text(facts: dict[str, str]) -> str:
     """A line `label: text` for each fact, wrapped for a terminal."""
-    return "\n".join(
-        textwrap.fill(f"{label}: {text}", _WIDTH, subsequent_indent="    ", break_long_words=False)
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+    )
+    # A name in quotes stays on one line, to be copied.
+    lines = (
+        re.sub('"[^"]*"', lambda name: name[0].replace(" ", "\0"), f"{label}: {text}")
         for label, text in facts.items()
     )
+    return "\n".join(map(wrapper.fill, lines)).replace("\0", " ")
 
 
 def as_html(facts: dict[str, str]) -> str:

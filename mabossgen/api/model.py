@@ -9,13 +9,10 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 import mabossgen
 from mabossgen.api import description
-from mabossgen.api.arguments import as_path
 from mabossgen.api.base import BaseModel, Change
+from mabossgen.api.saving import model_paths, save_model
 from mabossgen.compiler.program import Program
-from mabossgen.errors import ModelError, OutputError, not_for
-from mabossgen.formats.drugs import with_drugs_in_rules
-from mabossgen.formats.export import format_model
-from mabossgen.formats.formulas import warn_of_unsaved
+from mabossgen.errors import ModelError, not_for
 from mabossgen.formats.rules import with_rules
 from mabossgen.lazy import FloatSeries, pd  # noqa: F401 (the hint of rates needs it)
 from mabossgen.model.configuration import resolve
@@ -26,7 +23,7 @@ from mabossgen.model.settings import Formula, Settings, with_mutations
 from mabossgen.model.shortcuts import resolved_further, variables_read
 from mabossgen.model.statements import Statement
 from mabossgen.model.treatment import simplified
-from mabossgen.output import PathLike, staged
+from mabossgen.output import PathLike
 from mabossgen.simulation.options import RunOptions
 
 if TYPE_CHECKING:
@@ -172,7 +169,7 @@ class Model(BaseModel["mabossgen.Result"]):
 
         return rates_in(self.program, self.settings, state)
 
-    def save(self, path: PathLike, cfg: PathLike | None = None) -> tuple[Path, Path]:
+    def save(self, path: PathLike, cfg: PathLike | None = None) -> tuple[Path, ...]:
         """Write the model as a `.bnd` and a `.cfg`, which MaBoSS reads as the same model.
 
         Drugs are written into the rules, with an internal node for each that needs one. A
@@ -181,14 +178,15 @@ class Model(BaseModel["mabossgen.Result"]):
         Parameters
         ----------
         path
-            The network's file, with or without `.bnd`.
+            The network's file, with or without `.bnd`. One that ends in `.sbml`, `.xml` or `.bnet`
+            is SBML-qual or BoolNet, and a warning names what that cannot hold, such as rates.
         cfg
             The settings' file. By default it lies beside the network's.
 
         Returns
         -------
         tuple of pathlib.Path
-            The two files.
+            The files.
 
         Examples
         --------
@@ -237,32 +235,6 @@ class Model(BaseModel["mabossgen.Result"]):
 
     def __hash__(self) -> int:
         return hash(self.nodes)
-
-
-def model_paths(
-    path: PathLike, cfg: PathLike | None = None, usual: str = ".bnd"
-) -> tuple[Path, Path]:
-    """`m.bnd` and `m.cfg`, from `m` or `m.bnd`. A population's `usual` suffix is `.pbnd`."""
-    given = as_path(path, "the model's file")
-    if given.endswith("/") or Path(given).name in ("", ".."):
-        raise OutputError(f"{given!r} names no file; give a name such as {Path(given, 'model')}")
-    suffix = Path(given).suffix.lower()
-    if suffix in (".bnet", ".sbml", ".xml"):
-        raise OutputError(f"cannot write {given}: a model is written only as .bnd and .cfg")
-    bnd = Path(given if suffix in (".bnd", usual) else given.removesuffix(".cfg") + usual)
-    paths = bnd, bnd.with_suffix(".cfg") if cfg is None else Path(as_path(cfg, "the .cfg"))
-    if paths[0].resolve() == paths[1].resolve():
-        raise OutputError(f"the network and its settings cannot both be written to {bnd}")
-    return paths
-
-
-def save_model(network: Network, settings: Settings, paths: tuple[Path, Path]) -> None:
-    """Write the .bnd and the .cfg, in the order of `paths`, with any drugs put into the rules."""
-    warn_of_unsaved(settings)
-    texts = format_model(*with_drugs_in_rules(network, settings))
-    with staged() as stage:
-        for path, text in zip(paths, texts, strict=True):
-            stage.path(path).write_text(text, "utf-8")
 
 
 def single_network(

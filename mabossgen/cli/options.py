@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mabossgen.api.arguments import (
+    STORED,
     each_node_once,
     initial_statements,
     mutation_states,
@@ -39,7 +40,7 @@ _SETTINGS = ("samples", "max_time", "time_tick", "seed")
 def add_network_options(parser: argparse.ArgumentParser) -> None:
     """Add MODEL and --use-sbml-names, which are enough to read a network without settings."""
     parser.add_argument(
-        "model", metavar="MODEL", help="a .bnd, .pbnd, BoolNet .bnet or SBML-qual file"
+        "model", metavar="MODEL", help="a .bnd, or SBML-qual, GINsim, BoolNet or other rules"
     )
     parser.add_argument(
         "--use-sbml-names", action="store_true", help="name SBML species by their names, not ids"
@@ -90,7 +91,7 @@ def add_model_options(parser: argparse.ArgumentParser, *, with_initial: bool = T
         action="extend",
         default=[],
         metavar="NODE=ON|OFF",
-        help="hold a node on or off from time 0; may be repeated",
+        help="hold a node on, off or at a level, or name a stored mutant; may be repeated",
     )
     group.add_argument(
         "--rule",
@@ -119,11 +120,11 @@ def add_model_options(parser: argparse.ArgumentParser, *, with_initial: bool = T
         return
     group.add_argument(
         "--initial",
-        type=probabilities,
+        type=starts,
         action="extend",
         default=[],
         metavar="NODE=P,...",
-        help="start each of these nodes on with its probability, such as 0, 1 or 0.3",
+        help="start each node on with its probability, such as 0.3, or name a stored state",
     )
 
 
@@ -276,8 +277,10 @@ def flag_statements(network: Network, arguments: argparse.Namespace) -> list[Sta
     statements = list(option_statements(values))
     if arguments.outputs is not None:
         statements += output_statements(network, arguments.outputs)
-    initial = each_node_once(network, arguments.initial, "--initial")
-    return statements + initial_statements(network, initial)
+    for name in (name for name, value in arguments.initial if value is STORED):
+        statements += network.stored.state(name)
+    pairs = (pair for pair in arguments.initial if pair[1] is not STORED)
+    return statements + initial_statements(network, each_node_once(network, pairs, "--initial"))
 
 
 def _note_unread_configuration(arguments: argparse.Namespace) -> None:
@@ -342,9 +345,16 @@ def names(text: str) -> list[str]:
     return listed
 
 
-def mutations(text: str) -> list[tuple[str, str]]:
-    """Read `A=on,B=OFF` as pairs of a node and its state in capitals, which is not checked here."""
+def mutations(text: str) -> list[tuple[str, object]]:
+    """Read `A=on,B=OFF` as pairs of a node and its state in capitals, or a stored mutant's name."""
+    if "=" not in text:
+        return [(text.strip(), STORED)]
     return [(node, state.upper()) for node, state in _pairs(text, "NODE=ON or NODE=OFF")]
+
+
+def starts(text: str) -> Sequence[tuple[str, object]]:
+    """As `probabilities`, or the name of a stored initial state."""
+    return probabilities(text) if "=" in text else [(text.strip(), STORED)]
 
 
 def rule(text: str) -> tuple[str, str]:

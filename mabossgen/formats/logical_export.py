@@ -90,6 +90,7 @@ def _left_out(
             if not (drug.is_lasting and drug.mode == "cells" and drug.dose == 1)
         ],
         "the schedules of {}": list(held.schedules),
+        "the readouts and events {}": [each.name for each in (*held.readouts, *held.events)],
         "the stored mutants and states {}": [*network.stored.mutants, *network.stored.states],
     }
     yield from (what.format(listed(names)) for what, names in others.items() if names)
