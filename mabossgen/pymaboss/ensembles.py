@@ -104,7 +104,7 @@ class EnsembleResult(MaBoSSEnsembleResult):  # type: ignore[misc]
 
     @cached_property
     def _whole(self) -> EnsembleRecord:
-        """The same run, with each member's states over time."""
+        """A replay of the run that keeps each member's states over time."""
         seed = self._record.estimates.seed
         ensemble = self._ensemble.with_settings(seed=seed, use_physrandgen=False)
         return computation.run(ensemble, self._options, "always").record

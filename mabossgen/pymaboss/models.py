@@ -23,7 +23,7 @@ from mabossgen.model.expressions import (
     children,
 )
 from mabossgen.model.network import Node
-from mabossgen.model.statements import Row, SetJointInitial, SetVariable, Statement
+from mabossgen.model.statements import PlainRows, SetJointInitial, SetVariable, Statement
 from mabossgen.model.warnings import network_warnings
 
 _OUR_COMMANDS = re.compile(r"MaBoSS(_\d+n)?(\.exe)?|mabossgen-maboss")
@@ -105,17 +105,13 @@ def _statements(line: str) -> tuple[Statement, ...]:
     # Each patient has its own numbers in hundreds of these, which would take longer than its run.
     if drawn := _DRAWN.fullmatch(line):
         node, first, low, second, high = drawn.groups()
-        rows = (_row(first, low), _row(second, high))
+        rows = PlainRows((float(first), float(second)), ((low == "1",), (high == "1",)))
         return (SetJointInitial((node,), rows),)
     if valued := _VALUED.fullmatch(line):
         return (SetVariable(valued[1], Number(float(valued[2]))),)
     if len(line) > _LONGEST_KEPT_LINE:
         return parse_configuration(line, "<cfg>")
     return _kept_statements(line)
-
-
-def _row(weight: str, state: str) -> Row:
-    return Number(float(weight)), (Number(float(state)),)
 
 
 @lru_cache(maxsize=2**14)

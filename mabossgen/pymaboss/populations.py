@@ -210,7 +210,7 @@ class _Network(_Listing, dict[str, _Node]):
         self.statements += arguments.initial_statements(self._names, {key: weights})
 
     def set_pop_istate(self, nodes: str | Iterable[str], weights: Mapping[Any, float]) -> None:
-        """`weights` has that of each population, which is a tuple of (states, cells)."""
+        """The keys of `weights` are populations, each a tuple of (states, cells)."""
 
         def number(value: object) -> Number:
             return Number(arguments.as_number(value, "each part of an initial population"))

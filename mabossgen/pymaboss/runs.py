@@ -52,7 +52,7 @@ class Run(NamedTuple):
             add_empty_files(start, written)
 
     def write_with_model(self, folder: PathLike, prefix: str) -> None:
-        """Like `write`, with the `.bnd` and the `.cfg` too."""
+        """Write the result's files, the `.bnd` and the `.cfg` into `folder`."""
         self.write(folder, prefix)
         with staged() as stage:
             for name, text in ((BND_NAME, self.bnd), (CFG_NAME, self.cfg)):

@@ -62,5 +62,8 @@ class BaseResult(ABC):
     @abstractmethod
     def _compared(self) -> Compared: ...
 
+    def _titled(self, ax: mpl.axes.Axes) -> mpl.axes.Axes:
+        return plots.with_model_title(ax, self._compared().record)
+
     def __repr__(self) -> str:
         return self.summary()

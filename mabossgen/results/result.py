@@ -335,9 +335,6 @@ class Result(BaseResult):
         """Describe the run, its likeliest final states and its fixed points in a few lines."""
         return summarise(self.record)
 
-    def _titled(self, ax: mpl.axes.Axes) -> mpl.axes.Axes:
-        return plots.with_model_title(ax, self.record)
-
     def _compared(self) -> Compared:
         return Compared(self.record)
 

@@ -187,7 +187,7 @@ def top_states(record: Record, kept: NDArray[np.intp]) -> TopStates:
 def top_columns(
     runs: StateRuns, windows: int, kept: NDArray[np.intp], names: list[str]
 ) -> TopStates:
-    """The same from any `runs` over so many `windows`, given the `names` of those `kept`."""
+    """Dense columns over `windows` for the `kept` states of `runs`, which have these `names`."""
     left_out = len(runs.states) - len(kept)
     mean, error = np.zeros((2, windows, len(kept) + (left_out > 0)))
 

@@ -9,8 +9,9 @@ from typing import Any
 from mabossgen.errors import ModelError
 from mabossgen.fitting.result import SUFFIXES, FitResult, fit_paths
 from mabossgen.formats.tables import text_of_field
-from mabossgen.lazy import pd
+from mabossgen.lazy import mpl, pd
 from mabossgen.results.files.rows import read_csv
+from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.record import Record
 
 __all__ = ["SUFFIXES", "SavedFit", "read_fit"]
@@ -43,6 +44,16 @@ class SavedFit(FitResult):
         if name in ("samples", "seed", "finished"):
             return None
         raise AttributeError(name)
+
+    def plot(
+        self, figure: mpl.figure.Figure | None = None, *, palette: Palette | None = None
+    ) -> mpl.figure.Figure:
+        figure = super().plot(figure, palette=palette)
+        for ax in figure.axes:
+            ax.set_xlim(0, 1.02 * self._residuals["time"].max() or None)
+            for line in ax.lines:  # A curve of one point would not show.
+                line.set_marker("_" if line.get_marker() == "None" else line.get_marker())
+        return figure
 
     def _curves(self, condition: str, points: pd.DataFrame) -> pd.DataFrame:
         return points.pivot_table("fitted", "time", "node").interpolate(

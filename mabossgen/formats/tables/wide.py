@@ -13,7 +13,7 @@ _MOST_TEXT_COLUMNS = 50
 
 
 def wanted_columns(titles: Sequence[str], first: Sequence[str], is_column: IsColumn) -> list[int]:
-    """Those that are known, and those whose place, title or `first` cell suits a column of ids."""
+    """The known columns, and any whose place, title or `first` cell suits a column of ids."""
     texts = (
         at
         for at, cell in enumerate(first)

@@ -4,16 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mabossgen.output import PathLike
 from mabossgen.populations.popmaboss.engine import PopRecord, computed
-from mabossgen.results.plotting.figures import figure_file
 from mabossgen.results.plotting.palettes import COLOURS, Colouring, Palette, repeats
 from mabossgen.results.plotting.plots import (
     curves,
     nodes,
     sized_figure,
     time_axes,
-    with_model_title,
 )
 from mabossgen.results.plotting.style import HATCHES, add_legend, literal, state_labels
 from mabossgen.results.states import TOP_PLOTTED, ranked_states, top_columns
@@ -55,11 +52,6 @@ def composition(
     return ax
 
 
-def titled(ax: Axes, record: PopRecord) -> Axes:
-    """Name the model and its changes above a plot that stands alone."""
-    return with_model_title(ax, record.common)
-
-
 def draw_overview(record: PopRecord, figure: Figure | None, palette: Palette | None) -> Figure:
     """The size, and the composition or, if that is too large, the outputs."""
     common = record.common
@@ -72,9 +64,3 @@ def draw_overview(record: PopRecord, figure: Figure | None, palette: Palette | N
     else:
         composition(record, ax, palette=palette)
     return figure
-
-
-def overview(record: PopRecord, path: PathLike) -> None:
-    """Save the overview as a picture."""
-    with figure_file(path) as figure:
-        draw_overview(record, figure, None)

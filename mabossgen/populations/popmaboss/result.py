@@ -135,7 +135,7 @@ class PopMaBoSSResult(BaseResult):
         self, ax: mpl.axes.Axes | None = None, *, palette: Palette | None = None
     ) -> mpl.axes.Axes:
         """Plot the mean size ("Pop" in a palette), in a band of one standard deviation."""
-        return plots.titled(plots.size(self.record, ax, palette), self.record)
+        return self._titled(plots.size(self.record, ax, palette))
 
     def plot_composition(
         self,
@@ -145,7 +145,7 @@ class PopMaBoSSResult(BaseResult):
         palette: Palette | None = None,
     ) -> mpl.axes.Axes:
         """Plot the mean number of cells in each output state over time, stacked."""
-        return plots.titled(plots.composition(self.record, ax, top, palette), self.record)
+        return self._titled(plots.composition(self.record, ax, top, palette))
 
     def save(self, prefix: PathLike, *, hexfloat: bool = False) -> list[Path]:
         """Write PopMaBoSS's files, all or none, and return their paths."""

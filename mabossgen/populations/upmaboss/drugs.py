@@ -21,7 +21,7 @@ _TIME_DIGITS = 12
 
 
 def partial_drugs(drugs: Sequence[Drug]) -> list[Drug]:
-    """Those that hit only some cells, in the order of their bits."""
+    """The drugs that hit only some cells, in the order of their bits."""
     found = [drug for drug in drugs if not drug.is_in_every_cell]
     if len(found) > _MOST_PARTIAL_DRUGS:
         raise ModelError(

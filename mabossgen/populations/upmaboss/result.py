@@ -67,7 +67,7 @@ class UPMaBoSSResult(BaseResult):
 
     @property
     def died_out(self) -> bool:
-        """If so, the last ratio is 0, and that step had no run."""
+        """Whether no cell is left. Then the last ratio is 0, and that step had no run."""
         return not len(self.checkpoint.cells.states)
 
     def ratios(self) -> pd.DataFrame:

@@ -95,7 +95,7 @@ class Updater:
 
 
 def _in_order_of_need(updates: tuple[Update, ...]) -> list[Update]:
-    """Each after the others that it reads, as in UPMaBoSS. If some form a cycle, as written."""
+    """Put each update after those that it reads, as UPMaBoSS does, unless they form a cycle."""
     by_name = {update.name: update for update in updates}
     needs = {
         update.name: [

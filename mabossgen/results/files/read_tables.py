@@ -113,7 +113,7 @@ class IndexedDistribution(NamedTuple):
         return cls(state_index.number(names), probability, error)
 
     def distribution(self, state_index: StateIndex) -> Distribution:
-        """The same probabilities with packed states in place of their numbers, sorted by state."""
+        """The distribution with packed states in place of their numbers, sorted by state."""
         states = state_index.states[self.numbers]
         order = state_order(states)
         return Distribution(states[order], self.probability[order], self.error[order])

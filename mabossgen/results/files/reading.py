@@ -64,7 +64,7 @@ class SavedRun:
             self._suffixes.insert(0, named)
 
     def has(self, kind: str) -> bool:
-        """`kind` is the end of a file's name, without the extension."""
+        """Whether the run has a file of this `kind`, such as _probtraj, in any format."""
         return self._suffix(kind) is not None
 
     def rows(self, kind: str) -> tuple[Row, Iterator[Row]]:

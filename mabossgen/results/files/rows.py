@@ -111,7 +111,7 @@ def _split(line: str, separator: str, location: Location) -> list[str]:
 
 
 def read_json_rows(path: Path, kind: str) -> Iterator[Row]:
-    """`kind` is the end of the file's name, without the extension."""
+    """The rows that a JSON file of this `kind`, such as _probtraj, would have as CSV."""
     text = "\n".join(read_lines(path))
     if kind == "_fp":
         # MaBoSS leaves out the commas after the count and between points.

@@ -139,7 +139,7 @@ def _statdist_files(record: Record, notation: Notation) -> Files:
 
 
 def report_text(record: Record, suffixes: Iterable[str]) -> Iterator[str]:
-    """`suffixes` are those of the files written beside it: any other is from an earlier run."""
+    """The text of `_run.txt`. It lists the run's files by `suffixes`, to tell them from older."""
     run = record.run
     paragraphs = [
         {"mabossgen version": __version__},

@@ -64,7 +64,7 @@ def probtraj_json(record: Record, notation: Notation) -> Iterator[str | memoryvi
 
 
 def nodes_csv(record: Record, notation: Notation) -> Iterator[str]:
-    """A final run has the one row of max_time."""
+    """Yield the lines of a `_nodes.csv`. A final run has the one row of max_time."""
     series = record.estimates.nodes
     if series is None:
         final = record.require(record.estimates.final_nodes, "nodes at max_time")

@@ -15,7 +15,7 @@ ERROR_BARS = {"elinewidth": 0.8, "ecolor": "black"}
 
 
 def state_bars(ax: Axes, labels: Sequence[str], shares: Series, shades: Sequence[str]) -> None:
-    """Each label stands above its bar, where a long one has the width of the axes."""
+    """Draw bars with their labels above them, where a long one has the width of the axes."""
     lines = np.array([len(label.splitlines()) for label in labels])
     places = np.cumsum(0.55 + 0.45 * lines)
     ax.barh(places, shares.mean, 0.36, xerr=shares.error, color=shades, error_kw=ERROR_BARS)
@@ -65,7 +65,7 @@ def add_footnote(ax: Axes, text: str) -> None:
 
 
 def percent(share: float) -> str:
-    """A share that is not quite 0 or 1 never looks it."""
+    """A share in per cent, which is never rounded to 0 or 100."""
     if share < 0.001:
         return f"{100 * share:.2g}%"
     return ">99.9%" if 0.9995 <= share < 1 - 1e-9 else f"{share:.1%}"

@@ -112,7 +112,7 @@ def node_curves(
     nodes: Sequence[str] = (),
     readouts: Sequence[str] = (),
 ) -> Axes:
-    """Of a series with a column for each output, those named or else those that move most.
+    """Draw the columns of `series` for the outputs in `names`, or for those that move most.
 
     The model's `nodes` give the outputs the colours that they have in its other plots. The
     last of the outputs may be `readouts`, which are shown before any that move more.
@@ -207,7 +207,7 @@ def last_states(
     min_probability: float = MIN_PLOTTED,
     palette: Colours = None,
 ) -> Axes:
-    """A pie or, if that would be mostly grey, bars."""
+    """Draw the last states as a pie or, if that would be mostly grey, as bars."""
     colouring = _colouring(record, palette)
     is_final = record.estimates.final is not None and record.estimates.last_window is None
     found, title = _last_distribution(record, is_final)

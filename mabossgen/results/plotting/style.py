@@ -75,7 +75,7 @@ def literal(text: str) -> str:
 
 
 def node_label(node: str) -> str:
-    """Very long names tend to differ at their ends, so the middle goes."""
+    """A node's name for a plot. A very long one loses its middle, since ends differ most."""
     keep = _LINE_WIDTH // 2
     return node if len(node) <= _LINE_WIDTH else f"{node[:keep]}…{node[-keep:]}"
 
