@@ -142,7 +142,11 @@ def drive(engine: Engine, settings: Settings, options: RunOptions, recording: Re
         resized = replace(settings, sample_count=engine.samples_near(samples, cap))
         return _within_budget(engine, resized, options, recording)
 
-    estimates = sample_to_precision(run, engine.largest_error, options.precision, cap)
+    def largest(found: Estimates) -> float:
+        own = (each.largest_error(found) for each in recording.now if each.largest_error)
+        return max([engine.largest_error(found), *own])
+
+    estimates = sample_to_precision(run, largest, options.precision, cap)
     return Outcome(estimates, replace(settings, sample_count=estimates.samples))
 
 

@@ -1,4 +1,4 @@
-"""Monitors of formulas, as a job carries them. Workers need this, and so it imports no NumPy."""
+"""The runtime's monitors, as a job carries them. Workers need this, and so it imports no NumPy."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import accumulate
@@ -39,6 +39,26 @@ class FormulaMonitor(NamedTuple):
         add = getattr(library, f"mbg_monitor_{self.kind}")
         formula, _kept = c_formula(self.operations)
         return int(add(run, formula, *self.arguments))
+
+
+class ScoreMonitor(NamedTuple):
+    """An `mbg_scoring`. Each of its `readouts` is divided by its unit."""
+
+    times: tuple[float, ...]
+    changes: tuple[tuple[int, int, float], ...]
+    score_count: int
+    step: float
+    readouts: tuple[tuple[Operation, ...], ...]
+    units: tuple[float, ...]
+
+    def attach(self, library: Any, run: Any) -> int:
+        """Add it to a `run` of this `library`, and return the status."""
+        formulas = [*map(c_formula, self.readouts)]
+        times, changes = ffi().new("double[]", self.times), ffi().new("mbg_change[]", self.changes)
+        readouts = ffi().new("mbg_formula[]", [formula[0] for formula, _ in formulas])
+        fields = (times, len(times), changes, len(changes), self.score_count, self.step)
+        scoring = ffi().new("mbg_scoring *", (*fields, readouts, len(readouts)))
+        return int(library.mbg_monitor_scores(run, scoring))
 
 
 def monitors_of(monitors: Iterable[object], kind: str) -> Iterator[tuple[int, FormulaMonitor]]:

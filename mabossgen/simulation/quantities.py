@@ -1,7 +1,7 @@
 """What a run can record. Each quantity says how it is asked for, read from the sums and pooled."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -29,20 +29,23 @@ def _not_pooled(_: Pooling) -> Values:
 class Quantity:
     """One thing to record. Whichever are recorded, a seed gives the same trajectories.
 
-    A new one is a module that makes such an object. It gives its value under its `name`.
+    A new one is a module that makes such an object. It gives its value under its `name`, by which
+    alone it is compared, since its functions differ after pickling.
     """
 
     name: str
     # Its values in a finished run.
-    read: Callable[[Any], Values]
+    read: Callable[[Any], Values] = field(compare=False)
     # Its values for several sets of trajectories together, as an ensemble needs.
-    pool: Callable[[Pooling], Values] = _not_pooled
+    pool: Callable[[Pooling], Values] = field(default=_not_pooled, compare=False)
     # The header's `MBG_RECORD_<flag>` that asks for it.
-    flag: str = ""
+    flag: str = field(default="", compare=False)
     # For one that needs more than a flag: the job that records it too.
-    request: Callable[[Job, Settings], Job] | None = None
+    request: Callable[[Job, Settings], Job] | None = field(default=None, compare=False)
     # Past the memory budget the costliest is given up first, and one of cost 0 never.
-    cost: int = 0
+    cost: int = field(default=0, compare=False)
+    # What `precision` bounds when it is recorded, beside the outputs' errors.
+    largest_error: Callable[[Estimates], float] | None = field(default=None, compare=False)
 
 
 Quantities: TypeAlias = frozenset[Quantity]

@@ -290,6 +290,28 @@ typedef struct {
 /* The run must have a hold, and must not have begun. `holds` and `sums` must outlive it. */
 mbg_status mbg_hold_sets(mbg_run *run, const mbg_held_sets *sets);
 
+/* A variable's value once the one that is scored is multiplied by 1 + step. Past the variables come
+ * each node's rate_up and rate_down, which are scored themselves and need no value. */
+typedef struct {
+    uint32_t score;
+    uint32_t variable;
+    double value;
+} mbg_change;
+
+/* What to score, and when. All is copied. The run cannot be one of the lookup kernel. */
+typedef struct {
+    const double *times; /* rising, in ticks */
+    uint32_t time_count;
+    const mbg_change *changes; /* by score */
+    uint32_t change_count;
+    uint32_t score_count;
+    double step;
+    const mbg_formula *readouts;
+    uint32_t readout_count;
+} mbg_scoring;
+
+mbg_status mbg_monitor_scores(mbg_run *run, const mbg_scoring *scoring);
+
 /* An ensemble's library holds the rates of all its members, and their guards are in a table. */
 typedef struct {
     uint32_t count;
