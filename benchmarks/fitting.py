@@ -7,7 +7,9 @@ the data have cells, which would leave its estimates 1.4 times as uncertain as o
 
 import time
 from collections.abc import Hashable
+from functools import partial
 from statistics import median
+from timeit import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +22,11 @@ from benchmarks.sides import measure_peer
 from benchmarks.workloads import Workload
 from mabossgen.fitting.data import read_data
 from mabossgen.fitting.fit import DEFAULT_BOUNDS
-from mabossgen.fitting.predictions import predictor_of
+from mabossgen.fitting.predictions import Predictor
 from mabossgen.simulation.estimates import Floats
+from mabossgen.simulation.options import RunOptions
 
-_CELLS = 5000
-_SLOPE_STEP, _SLOPE_SAMPLES = 0.2, 100_000
+_SLOPE_SAMPLES = 200_000
 # The peer is done once its cost is this near to the least, which is within the 95% interval.
 _NEAR_ENOUGH = 3.84
 
@@ -34,6 +36,7 @@ class _Case(NamedTuple):
     nodes: tuple[str, ...]
     times: tuple[float, ...]
     mutants: tuple[str, ...] = ("WT",)
+    cells: int = 5000
 
 
 _CASES = {
@@ -47,6 +50,7 @@ _CASES = {
         ("WT", "PTEN=OFF", "MDM2=OFF", "RAS=ON", "MYC_MAX=OFF"),
     ),
 }
+_MANY_RATES = {"metastasis": 20, "prostate-montagud": 100}
 
 
 def fits(workloads: list[Workload]) -> None:
@@ -77,7 +81,7 @@ def _fit_row(workload: Workload, case: _Case) -> None:
         f"{node}.is_internal = {int(node not in case.nodes)};" for node in model.nodes
     )
     settings = f"{workload.configuration}{outputs} max_time = {case.times[-1]};"
-    one_run = measure_peer(workload._replace(configuration=settings, samples=_CELLS)).seconds
+    one_run = measure_peer(workload._replace(configuration=settings, samples=case.cells)).seconds
     row(
         *(workload.name, len(truth), len(case.mutants), *seconds),
         *(int(table.identifiable.sum()), int(is_within.sum())),
@@ -93,7 +97,7 @@ def _synthetic_data(model: mabossgen.Model, case: _Case) -> pd.DataFrame:
         varied = model.mutate({node: state} if state else {})
         for end in case.times:
             run = varied.run(
-                max_time=end, time_tick=end, samples=_CELLS, seed=len(rows), final=True
+                max_time=end, time_tick=end, samples=case.cells, seed=len(rows), final=True
             )
             found = run.final_nodes()
             shares, errors = found.Proba.to_dict(), found.ErrorProba.add_suffix("_error").to_dict()
@@ -104,13 +108,10 @@ def _synthetic_data(model: mabossgen.Model, case: _Case) -> pd.DataFrame:
 def _peer_evaluations(model: mabossgen.Model, frame: pd.DataFrame, case: _Case) -> int:
     """Those of differential evolution as `fit_parameters` calls it: the median over five seeds."""
     data, centre = read_data(model, frame, None), np.log([*case.truth.values()])
-    steps = _SLOPE_STEP * np.eye(len(centre))
-    with predictor_of(model, data, [*case.truth], 0) as predictor:
-        above, below = (
-            predictor.predict(centre + sign * steps, _SLOPE_SAMPLES) for sign in (1, -1)
-        )
+    predictor = Predictor(model, data, [*case.truth], 0, RunOptions())
+    (found,) = predictor.predict(centre[None], _SLOPE_SAMPLES, is_scored=True)
     assert data.errors is not None
-    slopes = (above - below) / (2 * _SLOPE_STEP) / data.errors
+    slopes = found.slopes / data.errors[:, None]
     bounds = Bounds(*np.log(DEFAULT_BOUNDS)[:, None].repeat(len(centre), axis=1))
     start = np.log([model.parameters[name] for name in case.truth])
 
@@ -127,4 +128,49 @@ def _peer_evaluations(model: mabossgen.Model, frame: pd.DataFrame, case: _Case) 
     return int(median(map(count, range(5))))
 
 
-PARTS = {"fits": fits}
+def many_rates(workloads: list[Workload]) -> None:
+    """Print a row for a fit of 20 rates of metastasis, and for one of 100 of prostate-montagud."""
+    heading(
+        "Fits of many rates, on one core",
+        *("model", "rates", "values", "seconds", "identifiable", "within interval"),
+    )
+    for workload in workloads:
+        if workload.name in _MANY_RATES:
+            model = workload.model()
+            case = many_rates_case(model, workload.name)
+            data = _synthetic_data(model.with_parameters(case.truth).with_outputs(case.nodes), case)
+            start = time.process_time()
+            found = mabossgen.fit(model, data, case.truth, seed=1, workers=1)
+            seconds, table, truth = time.process_time() - start, found.table, pd.Series(case.truth)
+            within = int(((table.low <= truth) & (truth <= table.high)).sum())
+            counts = len(truth), len(found.residuals)
+            row(workload.name, *counts, seconds, int(table.identifiable.sum()), within)
+
+
+def many_rates_case(model: mabossgen.Model, name: str, seed: int = 0) -> _Case:
+    """Both rates of the measured nodes, each up to three times from the file's, in four mutants."""
+    count, generator = _MANY_RATES[name], np.random.default_rng(seed)
+    courses = model.with_outputs(model.nodes).run(samples=2000, seed=1, nodes_only=True).nodes()
+    nodes = [*map(str, courses.std().nlargest(count // 2 + 4).index)]
+    nodes, held = nodes[: count // 2], nodes[count // 2 :]
+    rates = [f"{direction}_{node}" for node in nodes for direction in "ud"]
+    truth = {rate: model.parameters[rate] * 3 ** generator.uniform(-1, 1) for rate in rates}
+    mutants = ("WT", *(f"{node}={'OFF' if at % 2 else 'ON'}" for at, node in enumerate(held)))
+    return _Case(truth, tuple(nodes), (1, 2, 4, 8, 16), mutants, 20_000)
+
+
+def slopes(workloads: list[Workload]) -> None:
+    """Print the cost of every slope, beside that of the final states of as many trajectories."""
+    heading("Slopes, on one core", "model", "slopes", "seconds", "final run's seconds", "ratio")
+    for workload in workloads:
+        if workload.name in _MANY_RATES:
+            model = workload.model().with_settings(samples=_SLOPE_SAMPLES, seed=1)
+            calls = (
+                partial(mabossgen.slopes, model, workers=1),
+                partial(model.run, final=True, workers=1),
+            )
+            own, plain = (min(repeat(call, timer=time.process_time, number=1)) for call in calls)
+            row(workload.name, len(calls[0]()), own, plain, own / plain)
+
+
+PARTS = {"fits": fits, "many-rates": many_rates, "slopes": slopes}

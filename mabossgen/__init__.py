@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from mabossgen.ensembles.loading import load_ensemble
     from mabossgen.ensembles.result import EnsembleResult
     from mabossgen.fitting.fit import fit
+    from mabossgen.fitting.plots import plot_slopes
     from mabossgen.fitting.result import FitResult
+    from mabossgen.fitting.slopes import slopes
     from mabossgen.populations.popmaboss.model import PopModel
     from mabossgen.populations.popmaboss.result import PopMaBoSSResult, PopResult
     from mabossgen.populations.upmaboss import PopulationResult, UPMaBoSSResult, population
@@ -69,6 +71,7 @@ __all__ = [
     "plot_cohort",
     "plot_doses",
     "plot_epistasis",
+    "plot_slopes",
     "population",
     "read_result",
     "repair",
@@ -76,6 +79,7 @@ __all__ = [
     "score",
     "screen",
     "sensitivity",
+    "slopes",
     "sweep",
 ]
 
@@ -105,6 +109,8 @@ _MODULES = {
     "compare": "results.plotting.comparison",
     "fit": "fitting.fit",
     "FitResult": "fitting.result",
+    "slopes": "fitting.slopes",
+    "plot_slopes": "fitting.plots",
     "load": "api.loading",
     "loads": "api.loading",
     "Model": "api.model",

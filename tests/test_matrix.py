@@ -269,6 +269,24 @@ def study_to_a_precision_and_a_steady_state(kind):
     assert row["samples"] < SAMPLES
 
 
+@feature("population")
+def slopes(kind):
+    exposures = np.array(kind.speeds) * 0.5 * END
+    table = mabossgen.slopes(kind.model.treat({"A": 0.5}, mode="rate"))
+    assert_row(table.loc["k"], np.mean(exposures * np.exp(-exposures)))
+    assert_row(table.loc["j"], 0)
+
+
+@feature("population")
+def fit(kind):
+    times = np.array([0.2, 0.5, 1])
+    data = pd.DataFrame({"time": times, "A": kind.on(1.7 * times), "A_error": 0.02})
+    result = mabossgen.fit(kind.model, data, "k", (0.5, 5))
+    assert result.parameters["k"] == pytest.approx(1.7, rel=0.03)
+    result.save("out")
+    assert result.plot().axes and mabossgen.read_result("out").plot().axes
+
+
 @pytest.fixture(scope="module", params=["network", "ensemble", "population"])
 def kind(request):
     return load(request.param)

@@ -1,4 +1,4 @@
-"""Exact probabilities of the outputs at chosen times, for one model under many sets of rates."""
+"""Exact outputs and readouts at chosen times, for one model under many sets of rates."""
 
 import math
 from dataclasses import replace
@@ -15,6 +15,7 @@ from mabossgen.model.settings import Settings
 from mabossgen.model.treatment import simplified
 from mabossgen.simulation import engine
 from mabossgen.simulation.estimates import Floats, unpack_states
+from mabossgen.simulation.formulas import values_of_states
 
 # Sums of rates below this cannot overflow, and no state takes no time.
 _FASTEST_REUSED_RATE = 1e50
@@ -22,8 +23,6 @@ _FASTEST_REUSED_RATE = 1e50
 _MOST_SMALL_STATES = 64
 # With half an event expected, the probability of more events than this is below 1e-16.
 _POISSON_TERMS = 14
-# A factor that moves a time by more than the rounding that `in_ticks` forgives.
-_JUST_AFTER = 1 + 1e-10
 
 
 def has_plain_chain(settings: Settings) -> bool:
@@ -33,11 +32,8 @@ def has_plain_chain(settings: Settings) -> bool:
 
 def ending_at(settings: Settings, time: float) -> Settings:
     """The settings of a run whose final states are those at `time`."""
-    if settings.discrete_time:
-        # In discrete time, the step at a time belongs to it.
-        end = time * _JUST_AFTER
-        return replace(settings, max_time=end, time_tick=min(settings.time_tick, end))
-    return replace(settings, max_time=time, time_tick=time)
+    tick = min(settings.time_tick, time) if settings.discrete_time else time
+    return replace(settings, max_time=time, time_tick=tick)
 
 
 class _Search(NamedTuple):
@@ -53,36 +49,34 @@ class _Search(NamedTuple):
 class Snapshots:
     """Solves one network. It searches for the states again only when new rates lead elsewhere."""
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
+    def __init__(self) -> None:
         self._search: _Search | None = None
 
-    def outputs_at(self, settings: Settings, times: Floats) -> Floats:
-        """A row of the outputs' probabilities for each of the positive, rising `times`."""
+    def measured_at(self, program: Program, settings: Settings, times: Floats) -> Floats:
+        """A row of the outputs and readouts for each of the positive, rising `times`."""
+        settings = replace(settings, events=())
         if not has_plain_chain(settings):
-            return np.array([self._solved(settings, time) for time in times])
+            return np.array([_solved(program, settings, time) for time in times])
         # With a window of 1, the chain's unit of time is the model's.
-        chain = self._chain(replace(settings, time_tick=1.0))
+        chain = self._chain(program, replace(settings, time_tick=1.0))
         if len(chain.invalid):
-            return np.array([self._solved(settings, time) for time in times])
+            return np.array([_solved(program, settings, time) for time in times])
         # Equal gaps must be equal to the last bit, to share their matrix exponential.
         gaps = [float(f"{gap:.12g}") for gap in np.diff(times, prepend=0)]
         distributions = _distributions(chain, gaps)
-        network = self._program.network
+        network, states = program.network, chain.states
         outputs = [network.indices[name] for name in settings.outputs(network)]
-        is_on = unpack_states(chain.states, len(network.nodes))[:, outputs]
-        probabilities: Floats = np.array(distributions) @ is_on
-        return probabilities
+        columns = [unpack_states(states, len(network.nodes))[:, outputs].astype(np.float64)]
+        columns += (
+            values_of_states(r, network, settings.variables, states) for r in settings.readouts
+        )
+        values: Floats = np.array(distributions) @ np.column_stack(columns)
+        return values
 
-    def _solved(self, settings: Settings, time: float) -> Floats:
-        found = solve(self._program, ending_at(settings, time), record="final")[0].final_nodes
-        assert found is not None
-        return found.mean
-
-    def _chain(self, settings: Settings) -> MarkovChain:
+    def _chain(self, program: Program, settings: Settings) -> MarkovChain:
         fixed = replace(settings, variables={})
         if (search := self._search) and search.settings == fixed:
-            rates = engine.rates(self._program, settings, search.chain.states)
+            rates = engine.rates(program, settings, search.chain.states)
             values = rates[search.sources, search.nodes]
             is_ordinary = (values > 0) & (values < _FASTEST_REUSED_RATE)
             if is_ordinary.all() and np.count_nonzero(rates) == len(values):
@@ -90,14 +84,20 @@ class Snapshots:
                 parts = (values / exit_rates[search.sources], search.targets, jumps.indptr)
                 jumps = sparse.csr_array(parts, shape=jumps.shape, copy=True)
                 return replace(search.chain, jumps=jumps, exit_rates=exit_rates)
-        chain = build_chain(self._program, settings, ())
+        chain = build_chain(program, settings, ())
         if not len(chain.invalid):
             sources = np.repeat(np.arange(len(chain.states)), np.diff(chain.jumps.indptr))
             targets = chain.jumps.indices.astype(np.intp)
             flipped = chain.states[sources] ^ chain.states[targets]
-            nodes = unpack_states(flipped, len(self._program.network.nodes)).argmax(axis=1)
+            nodes = unpack_states(flipped, len(program.network.nodes)).argmax(axis=1)
             self._search = _Search(chain, fixed, sources, targets, nodes)
         return without_instant_states(chain)
+
+
+def _solved(program: Program, settings: Settings, time: float) -> Floats:
+    found = solve(program, ending_at(settings, time), record="final")[0].final_nodes
+    assert found is not None
+    return found.mean
 
 
 def _distributions(chain: MarkovChain, gaps: list[float]) -> list[Floats]:

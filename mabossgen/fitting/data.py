@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mabossgen.api.model import Model
+from mabossgen.api.base import BaseModel
 from mabossgen.conditions.condition import Condition
 from mabossgen.conditions.table import ConditionTable
 from mabossgen.conditions.titles import Column
@@ -53,7 +53,9 @@ class _Measurement(NamedTuple):
     error: float
 
 
-def read_data(model: Model, source: "PathLike | pd.DataFrame", decimal: str | None) -> Data:
+def read_data(
+    model: BaseModel[Any], source: "PathLike | pd.DataFrame", decimal: str | None
+) -> Data:
     """The table that `fit` describes, from a file or a DataFrame."""
     given = ConditionTable(model, source, decimal, ("time", "max_time", "count"))
     times_at = given.own.get("time", given.own.get("max_time"))

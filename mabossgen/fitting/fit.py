@@ -1,51 +1,61 @@
 """The call that fits a model: its arguments checked, the stages in order, and their warnings."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
 
 import numpy as np
 
-from mabossgen.api.arguments import as_count, as_number
-from mabossgen.api.model import Model
-from mabossgen.errors import ModelError, listed, suggestion
+from mabossgen.api.base import BaseModel
+from mabossgen.api.computation import prepare
+from mabossgen.errors import ModelError, listed, not_for, suggestion
 from mabossgen.fitting.data import Data, read_data
 from mabossgen.fitting.intervals import Intervals, find_intervals
-from mabossgen.fitting.predictions import is_exact_cheaper, predictor_of
+from mabossgen.fitting.predictions import Predictor, is_exact_cheaper
 from mabossgen.fitting.problem import Problem
 from mabossgen.fitting.result import FitResult
 from mabossgen.fitting.search import GENERATIONS, search
+from mabossgen.fitting.variables import (
+    all_variables,
+    chosen_names,
+    groups_of,
+    not_only_rates,
+    of_single_cells,
+)
 from mabossgen.lazy import pd
+from mabossgen.model.values import as_number
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
-from mabossgen.parallel.executors import AnyExecutor, capacity
 from mabossgen.parallel.progress import Progress, progress_bar
 from mabossgen.simulation.estimates import Floats
 from mabossgen.simulation.job import with_fixed_seed
-from mabossgen.simulation.kernel import library_of
-from mabossgen.simulation.options import RunOptions
+from mabossgen.simulation.options import RunKeywords, RunOptions
 
 DEFAULT_BOUNDS = (0.01, 100.0)
 _MOST_SAMPLES = 250_000
-_BATCHES_OF_LOCAL_SEARCH = 150
+_BATCHES_OF_LOCAL_SEARCH = 60
 _BATCHES_OF_INTERVALS = 6
 # Residuals of so many times their errors are worth a warning.
 _CLEAR_MISFIT = 2
+_SEEDING = ("seed_pseudorandom", "use_physrandgen")
+_TIMES_FROM_DATA = "its times are those of the data"
+_REFUSED = {
+    "max_time": _TIMES_FROM_DATA,
+    "steady_state": _TIMES_FROM_DATA,
+    "precision": "it takes the samples that the data's errors call for, up to samples",
+}
 
 
 def fit(
-    model: Model,
+    model: BaseModel[Any],
     data: "PathLike | pd.DataFrame",
     variables: Iterable[str] | str,
     bounds: tuple[float, float] | Mapping[str, tuple[float, float]] = DEFAULT_BOUNDS,
     seed: int | None = None,
     *,
-    samples: int | None = None,
-    exact: bool | None = None,
     decimal: str | None = None,
-    workers: int | None = None,
-    executor: AnyExecutor | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    **options: Unpack[RunKeywords],  # type: ignore[misc]  # The seed may come by position too.
 ) -> FitResult:
     """Find the values of some `$variables` at which the model best matches measured shares.
 
@@ -54,30 +64,23 @@ def fit(
     Parameters
     ----------
     model
-        The model. Its other variables and its initial condition stay as they are.
+        The model or ensemble. Its other variables and its initial condition stay as they are.
     data
         A DataFrame, or a CSV or `.xlsx` file. It has a column `time`, and for each observed node
-        the share of cells in which the node is on at that time. `NAME_error` gives a share's
-        standard error, and a blank is skipped. A column `mutant` (such as "AKT=OFF") and the
-        columns that `sweep` takes give each row's condition.
+        the share of cells in which it is on at that time, or for a readout its mean. `NAME_error`
+        gives a standard error, and a blank is skipped. A column `mutant` (such as "AKT=OFF") and
+        the columns that `sweep` takes give each row's condition.
     variables
         The names of the variables to fit, with or without the `$`.
     bounds
         The lowest and highest value to try: one pair for all, or a dict of pairs by name.
     seed
         The random seed, by default the model's. The same seed gives the same fit on any workers.
-    samples
-        The most trajectories for one condition at one set of values: by default 250,000. Fewer
-        are used if the data's errors allow.
-    exact
-        Whether to solve the model exactly rather than simulate it. By default, whichever is faster.
     decimal
         "point" or "comma", to settle what a number such as 1,250 means.
-    workers, executor
-        Where to run, as in `Model.run`.
-    progress
-        A function that is called now and then with the percent done and 100. By default a terminal
-        or a notebook shows a bar.
+    **options
+        As in `Model.run`, but `samples` is the most for one condition at one set of values, by
+        default 250,000. Without `exact`, the faster way is chosen. `progress` counts to 100.
 
     Returns
     -------
@@ -91,29 +94,34 @@ def fit(
     >>> round(mabossgen.fit(model, data, ["k"]).parameters["k"], 1)
     3.0
     """
-    if not isinstance(model, Model):
-        raise ModelError(f"a fit takes a model from mabossgen.load, not {model!r}")
-    names = _variable_names(model, variables)
+    model = of_single_cells(model, "fit")
+    for name, advice in _REFUSED.items():
+        if options.get(name) is not None:
+            raise not_for(name, "a fit", advice)
+    run = RunOptions.of({**options, "seed": seed})
+    settings = dict(run.settings)
+    most_samples = int(settings.pop("sample_count", _MOST_SAMPLES))
+    seed = with_fixed_seed(run.applied_to(model.settings)).seed_pseudorandom
+    # The fitted model keeps the settings, such as the tick, that give its times their meaning.
+    model = model.with_settings(**{key: settings[key] for key in settings if key not in _SEEDING})
+    run = replace(run, settings={}, caps_samples=True)
+
+    known = all_variables(model)
+    if isinstance(variables, Mapping) and not all(map(np.isscalar, variables.values())):
+        raise ModelError("variables is a list of names; give their ranges as bounds={'k': (1, 5)}")
+    names = chosen_names(variables, known)
     low, high = np.array([_bounds_of(name, bounds) for name in names]).T
     if isinstance(bounds, Mapping):
         _check_bounded_names(bounds, names)
     observed = read_data(model, data, decimal)
     _check_effects(model, observed, names, low, high)
-    most_samples = _MOST_SAMPLES if samples is None else as_count(samples, "samples")
-    options = RunOptions.of({"workers": workers, "executor": executor, "progress": progress})
-    capacity(executor)  # A wrong executor is refused before any work.
-    seed = with_fixed_seed(model.with_settings(seed=seed).settings).seed_pseudorandom
-
-    library_of(model.program.for_simulation(model.settings)[0])
-    if is_exact_cheaper(model, observed) if exact is None else exact:
+    prepare(model, run)
+    if is_exact_cheaper(model, observed) if options.get("exact") is None else run.exact:
         most_samples = 0
-    start = np.log(np.clip([model.parameters[name] for name in names], low, high))
-    with (
-        progress_bar("%", "Fitting") as bar,
-        predictor_of(model, observed, names, seed) as predictor,
-    ):
-        predictor.workers = options.workers_for(model.settings)
-        stages = _StageProgress(options.progress or bar)
+    start = np.log(np.clip([known[name] for name in names], low, high))
+    with progress_bar("%", "Fitting") as bar:
+        stages = _StageProgress(run.progress or bar)
+        predictor = Predictor(model, observed, names, seed, run)
         problem = Problem(predictor, np.log(low), np.log(high), stages.after_batch)
         found, is_finished = _solve(problem, start, most_samples, seed, stages)
     values = {name: math.exp(value) for name, value in zip(names, found.point, strict=True)}
@@ -156,7 +164,7 @@ def _solve(
     except KeyboardInterrupt:
         if problem.best is None:
             raise
-        point, _, predicted = problem.best
+        point, _, (predicted, *_) = problem.best
         unknown = np.full(len(point), np.nan)
         return Intervals(point, unknown, unknown, np.zeros(len(point), np.bool_), predicted), False
     return found, True
@@ -179,24 +187,6 @@ def _warn_of(result: FitResult, found: Intervals) -> None:
         )
 
 
-def _variable_names(model: Model, variables: object) -> list[str]:
-    if isinstance(variables, str) or not isinstance(variables, Iterable):
-        variables = [variables]
-    elif isinstance(variables, Mapping) and not all(map(np.isscalar, variables.values())):
-        raise ModelError("variables is a list of names; give their ranges as bounds={'k': (1, 5)}")
-    elif isinstance(variables, set | frozenset):
-        # The order of a set differs between processes, and a seed's fit would too.
-        variables = sorted(map(str, variables))
-    names = list(dict.fromkeys(str(name).removeprefix("$") for name in variables))
-    if not names:
-        raise ModelError("name at least one variable to fit, as in variables=['k']")
-    for name in names:
-        if name not in model.parameters:
-            hint = suggestion(f"${name}", [f"${other}" for other in model.parameters])
-            raise ModelError(f"unknown variable ${name}{hint}")
-    return names
-
-
 def _bounds_of(name: str, bounds: Any) -> tuple[float, float]:
     if isinstance(bounds, Mapping):
         bounds = bounds.get(name, bounds.get(f"${name}", DEFAULT_BOUNDS))
@@ -217,13 +207,16 @@ def _check_bounded_names(bounds: Iterable[object], names: Sequence[str]) -> None
             raise ModelError(f"${name} has bounds but is not fitted{suggestion(name, names)}")
 
 
-def _check_effects(model: Model, data: Data, names: list[str], low: Floats, high: Floats) -> None:
-    """Each variable must reach a rate, itself or through those that the `.cfg` derives from it."""
-    used = model.network.variables
+def _check_effects(
+    model: BaseModel[Any], data: Data, names: list[str], low: Floats, high: Floats
+) -> None:
+    """Each variable must be used, itself or through those derived from it."""
+    used = {*model.settings.formula_variables, *not_only_rates(model, names)}
+    used.update(name for group in groups_of(model) for name in group.network.variables)
     for name, *ends in zip(names, low, high, strict=True):
         if any(name in each.condition.parameters for each in data.experiments):
             raise ModelError(f"${name} is set by a column of the data, and so cannot be fitted")
         if name not in used:
-            first, last = (model.with_parameters({name: end}).parameters for end in ends)
+            first, last = (all_variables(model.with_parameters({name: end})) for end in ends)
             if all(first[other] == last[other] for other in used):
                 raise ModelError(f"no rate uses ${name}, so the data can say nothing about it")

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import lsq_linear
-from scipy.special import chdtrc, ndtri, stdtrit
+from scipy.optimize import brentq
+from scipy.special import chdtrc, exprel, ndtri, stdtrit
 
-from mabossgen.fitting.problem import Problem, informative
-from mabossgen.fitting.search import Optimum, cost_noise, refined
+from mabossgen.fitting.problem import Optimum, Problem, informative
+from mabossgen.fitting.search import LAST_STEP, cost_noise, damped_step, is_worth_a_run, refined
 from mabossgen.simulation.estimates import Floats
 
 # A variable whose interval spans more than this factor is not determined.
@@ -27,7 +27,14 @@ _SHARE_FOR_RESTART = 0.6
 _MOST_RESTARTS = 2
 # On a ridge, refitting the others makes a variable's variance at least so many times larger.
 _RIDGE_INFLATION = 100
-_TRIES_EXACT, _TRIES_SIMULATED = 12, 4
+_TRIES_EXACT, _TRIES_SIMULATED = 12, 3
+_MOST_LAST_STEPS = 3
+# Over an interval of this half width, simulated curves are taken to be straight.
+_STRAIGHT = 0.1
+# The runs that try the ends share so many times a prediction's samples, unless they are too many.
+_SAMPLES_FOR_ENDS, _MOST_DIVISOR = 2, 16
+# Such a run looks for a movement of so many times its own noise.
+_CLEAR_MOVEMENT = 6
 
 
 class Intervals(NamedTuple):
@@ -48,7 +55,11 @@ def find_intervals(problem: Problem, optima: list[Optimum]) -> Intervals:
     for _ in range(_MOST_RESTARTS):
         if better is None:
             break
-        optima = refined(problem, [better, *(other.point for other in optima[1:])], evaluations=8)
+        optima = refined(
+            problem,
+            [better, *(other.point for other in optima[1:])],
+            evaluations=4 if problem.samples else 8,
+        )
         found, better = _around(problem, optima)
     return found
 
@@ -56,10 +67,10 @@ def find_intervals(problem: Problem, optima: list[Optimum]) -> Intervals:
 def _around(problem: Problem, optima: list[Optimum]) -> tuple[Intervals, Floats | None]:
     """The intervals, and any point on the way to their ends that fits clearly better."""
     best, *others = optima
-    slopes, point, residuals = best.slopes, best.point, best.residuals
-    noise = np.zeros((1, len(residuals)))
+    centre, noise = best, np.zeros((1, len(best.residuals)))
     if problem.samples:
-        point, residuals, noise = _last_step(problem, best)
+        centre, noise = _last_steps(problem, best.point)
+    point, residuals, slopes = centre.point, centre.residuals, centre.slopes
     quantile, misfit = _quantile(problem, residuals, slopes)
 
     # The bounds enter as weak knowledge, which keeps a variable without effect from giving 1 / 0.
@@ -74,8 +85,7 @@ def _around(problem: Problem, optima: list[Optimum]) -> tuple[Intervals, Floats 
     variances += ((gain @ noise.T) ** 2).sum(axis=1)
     allowed = quantile**2 * np.maximum(variances / covariance.diagonal(), misfit**2)
     if math.isfinite(quantile):
-        centre = Optimum(point, residuals, slopes, best.cost)
-        low, high, better = _ends(problem, centre, information, covariance, allowed)
+        low, high, better = _ends(problem, centre, noise, information, covariance, allowed)
     else:
         low, high, better = problem.low, problem.high, None
 
@@ -95,31 +105,23 @@ def _around(problem: Problem, optima: list[Optimum]) -> tuple[Intervals, Floats 
             )
     is_inside = (low > problem.low) & (high < problem.high)
     identifiable = is_single & is_inside & (high - low < math.log(WIDEST_INTERVAL))
-    predicted = (problem.data.shares + residuals * problem.scales).clip(0, 1)
+    predicted = problem.predicted(residuals)
     low, high = low.clip(problem.low), high.clip(max=problem.high)
     return Intervals(point, low, high, identifiable, predicted, misfit), better
 
 
-def _last_step(problem: Problem, best: Optimum) -> tuple[Floats, Floats, Floats]:
-    """A Gauss-Newton step from fresh runs, since the search's best was partly just the luckiest.
+def _last_steps(problem: Problem, point: Floats) -> tuple[Optimum, Floats]:
+    """A step from fresh runs, since the search's best was partly just the luckiest.
 
-    Returns the point, its residuals, and rows whose squares sum to the variance of their noise.
+    Beside its end come rows whose squares sum to the variance of the residuals' noise.
     """
-    points = np.tile(best.point, (_REPLICATES, 1))
-    replicates = problem.finite(
-        problem.residuals(points, max(2 * problem.samples // _REPLICATES, 1))
-    )
-    residuals = replicates.mean(axis=0)
-    noise = (replicates - residuals) / math.sqrt(_REPLICATES * (_REPLICATES - 1))
-    # The slopes hold only within their steps, and are mere noise along a flat direction.
-    damping = np.diag(math.sqrt(0.1 + problem.noise) / problem.steps)
-    room = (
-        np.maximum(problem.low - best.point, -problem.steps),
-        np.minimum(problem.high - best.point, problem.steps),
-    )
-    wanted = np.append(-residuals, np.zeros(len(best.point)))
-    step = lsq_linear(np.vstack([best.slopes, damping]), wanted, room).x
-    return best.point + step, residuals + best.slopes @ step, noise
+    for _ in range(_MOST_LAST_STEPS):
+        here, noise = problem.linearised(point, _REPLICATES)
+        found = here.moved(step := damped_step(problem, here, LAST_STEP))
+        point = found.point
+        if np.abs(step).max() < _STRAIGHT or not is_worth_a_run(problem, here, found):
+            break
+    return found, noise
 
 
 def _quantile(problem: Problem, residuals: Floats, slopes: Floats) -> tuple[float, float]:
@@ -142,64 +144,91 @@ class _LimitSearch:
         self.distance = min(distance, room)
         self.offset = direction * self.distance
         self.is_open = self.is_done = room < 1e-6
-        self._previous: tuple[float, float] | None = None
+        # The last try's distance, and the share of their goal by which the curves moved there.
+        self.tried: tuple[float, float] | None = None
 
     def update(self, offset: Floats, share: float, tolerance: float) -> None:
         """Take in that the curves moved by this `share` of their goal at the refitted `offset`."""
         self.is_open = share < 1 and self.distance >= self.room
         self.is_done = self.is_open or abs(math.log(share)) < tolerance
         power = 2.0
-        if self._previous and self._previous[0] != self.distance:
-            power = math.log(share / self._previous[1]) / math.log(
-                self.distance / self._previous[0]
-            )
-        self._previous = self.distance, share
+        if self.tried and self.tried[0] != self.distance:
+            power = math.log(share / self.tried[1]) / math.log(self.distance / self.tried[0])
+        self.tried = self.distance, share
         factor = min(max(share ** (-1 / min(max(power, 0.25), 4)), 0.2), 5)
         self.distance = min(self.distance * factor, self.room)
-        self.offset = offset * self.distance / self._previous[0]
+        self.offset = offset * self.distance / self.tried[0]
+
+    def scaled_back(self, reach: float, half_width: float) -> float:
+        """The end, where slopes put the goal at `reach` and the end itself at `half_width`.
+
+        The movement is taken to grow as exp(bend * distance) - 1, through the last try.
+        """
+        if self.tried is None:
+            return math.inf if self.is_open else half_width
+        distance, share = self.tried
+        ratio = min(max(math.sqrt(share) * reach / distance, 1e-3), 1e6)
+        bend = brentq(lambda exponent: exprel(exponent) - ratio, -2e3, 20) / distance or 1e-9
+        end = math.log1p(bend * half_width) / bend if bend * half_width > -1 else math.inf
+        # An imperfect refit passes for movement, so no more bend than a plain rate's is believed.
+        return max(end, math.log1p(min(half_width, 10)))
 
 
 def _ends(
-    problem: Problem, centre: Optimum, information: Floats, covariance: Floats, allowed: Floats
+    problem: Problem,
+    centre: Optimum,
+    noise: Floats,
+    information: Floats,
+    covariance: Floats,
+    allowed: Floats,
 ) -> tuple[Floats, Floats, Floats | None]:
     """The lower and the upper ends, at which the curves have moved by `allowed` squared errors.
 
     The third part is a point that was tried and that the data clearly prefer, if there is one.
     """
-    point, slopes = centre.point, centre.slopes
-    # A movement must stand out from the noise to be measured, and is then scaled back.
-    noise = 1.5 * problem.noise
-    goals = allowed + 3 * noise
-    reach = np.sqrt(goals * covariance.diagonal()).clip(max=problem.high - problem.low)
+    point, slopes, variances = centre.point, centre.slopes, covariance.diagonal()
+    half_widths = np.sqrt(allowed * variances)
+    is_straight = (half_widths < _STRAIGHT) & (centre.doubts * variances < _STRAIGHT)
+    is_straight &= problem.samples > 0
+    divisor = min(max(2 * int((~is_straight).sum()) // _SAMPLES_FOR_ENDS, 1), _MOST_DIVISOR)
+    # How the curves move with each variable, and the noise of a try as it is seen from the centre.
+    courses = slopes @ covariance
+    courses /= np.linalg.norm(courses, axis=0) + 1e-100
+    noise, all_noise = noise * math.sqrt(1 + divisor), problem.noise * (1 + divisor)
+    goals = allowed + _CLEAR_MOVEMENT**2 * ((noise @ courses) ** 2).sum(axis=0)
+    reach = np.sqrt(goals * variances)
     ends = [
-        _LimitSearch(
-            at, sign * covariance[at] / covariance[at, at], reach[at], abs(bound[at] - point[at])
-        )
-        for sign, bound in ((-1, problem.low), (1, problem.high))
-        for at in range(len(point))
+        _LimitSearch(at, sign * covariance[at] / variances[at], reach[at], abs(bound - point[at]))
+        for sign, bounds in ((-1, problem.low), (1, problem.high))
+        for at, bound in enumerate(bounds)
     ]
-    tries, tolerance = (_TRIES_SIMULATED, 0.4) if problem.samples else (_TRIES_EXACT, 0.01)
+    tries, tolerance = (_TRIES_SIMULATED, 1.5) if problem.samples else (_TRIES_EXACT, 0.01)
     better, strongest_pull = None, _SHARE_FOR_RESTART
+    chance_pull = 4 * np.linalg.norm(noise @ centre.residuals)
     for _ in range(tries):
-        if not (left := [end for end in ends if not end.is_done]):
+        if not (left := [end for end in ends if not (end.is_done or is_straight[end.variable])]):
             break
         points = (point + np.array([end.offset for end in left])).clip(problem.low, problem.high)
-        moves = problem.finite(problem.residuals(points, problem.samples)) - centre.residuals
-        for end, tried, moved in zip(left, points, moves, strict=True):
-            others = np.arange(len(point)) != end.variable
-            refit = np.zeros(len(point))
+        found = problem.residuals(points, -(-problem.samples // divisor))
+        for end, tried, residuals in zip(left, points, problem.finite(found), strict=True):
+            at, moved = end.variable, residuals - centre.residuals
+            others, refit = np.arange(len(point)) != at, np.zeros(len(point))
             own = information[np.ix_(others, others)]
             refit[others] = np.linalg.lstsq(own, -slopes[:, others].T @ moved, rcond=1e-15)[0]
             left_over = moved + slopes @ refit
-            share = (left_over @ left_over - noise) / goals[end.variable]
-            size = math.sqrt((left_over @ left_over + 1) * allowed[end.variable])
-            if (pull := -(left_over @ centre.residuals) / size) > strongest_pull:
+            # Along the course a movement is measured finely, and elsewhere only if it is large.
+            along = max(left_over @ courses[:, at] * np.sign(end.offset[at]), 0)
+            share = max(along**2, left_over @ left_over - 3 * all_noise) / goals[at]
+            size = math.sqrt((left_over @ left_over + 1) * allowed[at])
+            if (pull := (-(left_over @ centre.residuals) - chance_pull) / size) > strongest_pull:
                 better, strongest_pull = tried, pull
             end.update(tried - point + refit.clip(-1, 1), max(share, 1e-9), tolerance)
 
-    distances = np.reshape([end.distance for end in ends], (2, -1))
     if problem.samples:
-        # An effect may follow the value or its inverse, which gives a wider end than the logarithm.
-        distances = np.log1p(np.expm1(np.maximum(distances, reach)) * np.sqrt(allowed / goals))
-    distances[np.reshape([end.is_open for end in ends], (2, -1))] = np.inf
-    return point - distances[0], point + distances[1], better
+        distances = [
+            end.scaled_back(reach[end.variable], half_widths[end.variable]) for end in ends
+        ]
+    else:
+        distances = [math.inf if end.is_open else end.distance for end in ends]
+    below, above = np.reshape(distances, (2, -1))
+    return point - below, point + above, better

@@ -1,38 +1,29 @@
 """What the model predicts for the data under trial values of its variables, on any workers."""
 
-import math
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mabossgen.api.base import BaseModel
+from mabossgen.api.computation import engine_of, measure
 from mabossgen.api.model import Model
-from mabossgen.compiler.program import Program
-from mabossgen.errors import ModelError, SimulationError
+from mabossgen.errors import BudgetError, ModelError, SimulationError
 from mabossgen.exact.chain import build_chain
 from mabossgen.exact.snapshots import Snapshots, ending_at, has_plain_chain
-from mabossgen.fitting.data import Data, Experiment
+from mabossgen.fitting.data import Data
+from mabossgen.fitting.variables import factors_of, not_only_rates
 from mabossgen.model.limits import MAX_WINDOWS
-from mabossgen.model.settings import Settings
-from mabossgen.parallel.workers import Workers
-from mabossgen.simulation.engine import CellEngine
 from mabossgen.simulation.estimates import Floats
 from mabossgen.simulation.options import RunOptions
-from mabossgen.simulation.quantities import NODES
+from mabossgen.simulation.scores import Sloped, slopes_in, slopes_quantity
 
 # Up to here, some hundreds of exact solutions cost less than a fit's millions of trajectories.
 _MOST_EXACT_STATES = 512
-# A run serves the times that have so many of its windows before them. Earlier ones get another.
-_WINDOWS = 2048
-_WINDOWS_BEFORE = 32
-# A worker searches for the states anew in each task, which pays only for longer solutions.
-_SHORTEST_SHARED_SOLUTION = 0.01
-# The length of a fit is not known, and its workers are slow to start since they import SciPy.
-_ALONE = RunOptions().for_one_task()
+# Time 0 is measured so late that whatever takes no time, such as pyMaBoSS's mutation, has happened.
+_AT_ONCE = 1e-80
 
 
 class _Trial(NamedTuple):
@@ -42,192 +33,144 @@ class _Trial(NamedTuple):
     values: dict[str, float]
     samples: int
     seed: int
+    is_scored: bool
 
 
-class _Task(NamedTuple):
-    model: Model
-    experiments: Sequence[Experiment]
-    first: int
-    trials: Sequence[_Trial]
-
-
-def is_exact_cheaper(model: Model, data: Data) -> bool:
+def is_exact_cheaper(model: BaseModel[Any], data: Data) -> bool:
     """Whether every experiment has few enough states to be solved rather than simulated."""
     for experiment in data.experiments:
-        settings = experiment.condition.settings(model)
-        if not has_plain_chain(settings):
+        changed = experiment.condition.apply(model)
+        if not (isinstance(changed, Model) and has_plain_chain(changed.settings)):
             return False
         try:
-            build_chain(model.program, settings, (), _MOST_EXACT_STATES)
+            build_chain(changed.program, changed.settings, (), _MOST_EXACT_STATES)
         except SimulationError:
             return False
     return True
+
+
+def observing(model: BaseModel[Any], data: Data) -> BaseModel[Any]:
+    """The model with the nodes of the `data` as its outputs, or one if they are all readouts."""
+    return model.with_outputs(
+        [name for name in data.nodes if name in model.nodes] or model.nodes[:1]
+    )
+
+
+def values_at(
+    model: BaseModel[Any],
+    times: Floats,
+    options: RunOptions,
+    samples: int,
+    seed: int,
+    scored: Sequence[str | None] = (),
+    solver: Snapshots | None = None,
+) -> Sloped:
+    """The model's `measured` at each of the rising `times`, as a run to that time would end.
+
+    With no `samples` they are exact. Otherwise they come with a slope for each of the `scored`
+    variables, which is NaN for None.
+    """
+    times = times.clip(_AT_ONCE)
+    if not samples:
+        assert isinstance(model, Model)
+        values = (solver or Snapshots()).measured_at(model.program, model.settings, times)
+        unknown = np.full((*values.shape, len(scored)), np.nan)
+        return Sloped(values, np.zeros(values.shape), unknown, unknown, np.zeros(len(scored)))
+    until = ending_at(model.settings, float(times[-1]))
+    if until.window_count > MAX_WINDOWS:
+        raise ModelError(f"the time {times[-1]:g} lies more than {MAX_WINDOWS:,} ticks ahead")
+    settings = {"max_time": until.max_time, "time_tick": until.time_tick}
+    settings |= {"seed_pseudorandom": seed, "use_physrandgen": False}
+    options = replace(options, settings=settings, caps_samples=True)
+    # Each member of an ensemble needs some.
+    settings["sample_count"] = engine_of(model, options)[0].samples_near(samples, None)
+    factors = factors_of(model, scored)
+    found = slopes_in(measure(model, options, [slopes_quantity(factors, times.tolist())]).estimates)
+    found.slopes[..., [name is None for name in scored]] = np.nan
+    return found
 
 
 class Predictor:
     """Each call draws new random numbers, which depend only on the seed and the calls before it."""
 
     def __init__(
-        self, model: Model, data: Data, variables: Sequence[str], seed: int, stack: ExitStack
+        self,
+        model: BaseModel[Any],
+        data: Data,
+        variables: Sequence[str],
+        seed: int,
+        options: RunOptions,
     ) -> None:
-        self.model, self.data, self.variables = model.with_outputs(data.nodes), data, variables
-        self.workers = Workers(1)
+        self.model, self.data, self.variables = observing(model, data), data, variables
+        is_node = np.isin(data.nodes, model.nodes)
+        self.is_share = np.concatenate([is_node[each.node_of] for each in data.experiments])
         # Why the model could not be run, for the latest values at which it could not.
         self.fault: Exception | None = None
         self._seeds = np.random.default_rng(seed % 2**64)
-        self._stack = stack
-        self._seconds_alone = 0.0
-        self._solvers: dict[int, Snapshots] = {}
+        self._options = replace(options, progress=None)
+        self._trials = _Trials(self.model, data, variables)
 
-    def values(self, point: Floats) -> dict[str, float]:
-        """The variables at a point, whose coordinates are their logarithms."""
-        return dict(zip(self.variables, np.exp(point).tolist(), strict=True))
+    def predict(self, points: Floats, samples: int, *, is_scored: bool) -> list[Sloped]:
+        """All predictions for each point, whose coordinates are the variables' logarithms.
 
-    def predict(self, points: Floats, samples: int) -> Floats:
-        """A row of all predicted shares for each point, with NaN where the model cannot be run."""
+        They are NaN where the model cannot be run.
+        """
         count = len(self.data.experiments)
         trials = [
-            _Trial(experiment, self.values(point), samples, int(self._seeds.integers(2**62)))
-            for point in points
-            for experiment in range(count)
+            _Trial(at, values, samples, int(self._seeds.integers(2**62)), is_scored)
+            for point in np.exp(points).tolist()
+            for values in [dict(zip(self.variables, point, strict=True))]
+            for at in range(count)
         ]
-        shares = np.full((len(points), len(self.data.shares)), np.nan)
-        for at, found in self._outcomes(trials):
-            if isinstance(found, Exception):
-                self.fault = found
-            else:
-                shares[at // count, self.data.experiments[at % count].places] = found
-        return shares
-
-    def _outcomes(self, trials: Sequence[_Trial]) -> Iterator[tuple[int, Floats | Exception]]:
-        run = partial(_run_trial, self.model, self.data.experiments, _Solvers(self._solvers))
-        return enumerate(self.workers.map(run, trials, len(trials)))
-
-
-class _Solvers(NamedTuple):
-    by_experiment: dict[int, Snapshots]
-
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return _Solvers, ({},)
-
-
-def _run_trial(
-    model: Model, experiments: Sequence[Experiment], solvers: _Solvers, trial: _Trial
-) -> Floats | Exception:
-    return _run(_Task(model, experiments, 0, [trial]), solvers.by_experiment)[0]
-
-
-@contextmanager
-def predictor_of(
-    model: Model, data: Data, variables: Sequence[str], seed: int
-) -> Iterator[Predictor]:
-    """A predictor, whose workers end with the block."""
-    with ExitStack() as stack:
-        yield Predictor(model, data, variables, seed, stack)
-
-
-def _run(task: _Task, solvers: dict[int, Snapshots] | None = None) -> list[Floats | Exception]:
-    solvers = {} if solvers is None else solvers
-    outcomes: list[Floats | Exception] = []
-    for trial in task.trials:
-        experiment = task.experiments[trial.experiment]
-        solver = solvers.setdefault(trial.experiment, Snapshots(task.model.program))
-        try:
-            settings = experiment.condition.settings(task.model.with_parameters(trial.values))
-            settings = replace(
-                settings,
-                sample_count=trial.samples,
-                seed_pseudorandom=trial.seed,
-                use_physrandgen=False,
-            )
-            shares = shares_at(task.model.program, settings, experiment.times, solver)
-        except (ModelError, SimulationError) as error:
-            outcomes.append(error)
+        workers = self._options.workers_for(self.model.settings)
+        outcomes: Iterable[tuple[Sloped, Exception | None]]
+        if len(trials) < workers.count:  # The workers then share each run.
+            outcomes = map(partial(self._trials.run, self._options), trials)
         else:
-            outcomes.append(shares[experiment.time_of, experiment.node_of])
-    return outcomes
+            run = partial(self._trials.run, self._options.for_one_task())
+            outcomes = workers.map(run, trials, len(trials))
+        found = []
+        for outcome, fault in outcomes:
+            self.fault = fault or self.fault
+            found.append(outcome)
+        return [_joined(found[first : first + count]) for first in range(0, len(found), count)]
 
 
-def shares_at(program: Program, settings: Settings, times: Floats, solver: Snapshots) -> Floats:
-    """Each output's probability at each of the rising `times`: exact if there are no samples."""
-    outputs = settings.outputs(program.network)
-    shares = np.empty((len(times), len(outputs)))
-    is_later = times > 0
-    shares[~is_later] = _initial_shares(program, settings, outputs)
-    if is_later.any() and settings.sample_count:
-        shares[is_later] = _simulated(program, settings, times[is_later])
-    elif is_later.any():
-        # The solver compares settings, in which the seed means nothing.
-        unseeded = replace(settings, seed_pseudorandom=0)
-        shares[is_later] = solver.outputs_at(unseeded, times[is_later])
-    return shares
+def _joined(parts: Sequence[Sloped]) -> Sloped:
+    *arrays, spreads = zip(*parts, strict=True)
+    return Sloped._make([*map(np.concatenate, arrays), np.max(spreads, axis=0)])
 
 
-def _initial_shares(program: Program, settings: Settings, outputs: Sequence[str]) -> list[float]:
-    """The shares just after time 0, when whatever takes no time has happened."""
-    shares = dict.fromkeys(outputs, 0.5)
-    for group in settings.initial:
-        if not shares.keys().isdisjoint(group.nodes):
-            shares.update(zip(group.nodes, np.dot(group.probabilities, group.rows), strict=True))
-    for node, events in settings.schedules.items():
-        shares.update((node, share) for time, share in events if time == 0)
-    # A mutant of pyMaBoSS's starts like the wild type, and flips at once.
-    given = tuple(drug for drug in settings.drugs if not drug.start)
-    at_start = replace(settings, drugs=given, in_graph=frozenset(), display_traj=False)
-    shares.update(program.for_simulation(at_start)[1].mutations)
-    for drug in given:
-        for node, is_on in drug.targets if drug.mode == "cells" else ():
-            shares[node] = (1 - drug.dose) * shares.get(node, 0) + drug.dose * is_on
-    return [shares[name] for name in outputs]
+class _Trials:
+    """What a worker needs to run trials. The chains that were found stay in this process."""
 
+    def __init__(self, model: BaseModel[Any], data: Data, variables: Sequence[str]) -> None:
+        self.model, self.experiments = model, data.experiments
+        self.columns = np.array([model.measured.index(name) for name in data.nodes])
+        # A condition that brings rules of its own may use a variable in another way.
+        changed = [each.condition.apply(model) for each in data.experiments if each.condition.rules]
+        unscored = {name for each in (model, *changed) for name in not_only_rates(each, variables)}
+        self.scored = [None if name in unscored else name for name in variables]
+        self.solvers: dict[int, Snapshots] = {}
 
-def _simulated(program: Program, settings: Settings, times: Floats) -> Floats:
-    """Windows blur a change by a schedule or a drug, so a time near one has its own run."""
-    is_near = _are_near_changes(settings, times)
-    shares = np.empty((len(times), len(settings.outputs(program.network))))
-    for at in np.flatnonzero(is_near):
-        until = ending_at(settings, float(times[at]))
-        found = CellEngine(program).simulate(until, frozenset(), _ALONE).final_nodes
-        assert found is not None
-        shares[at] = found.mean
-    if not is_near.all():
-        shares[~is_near] = _from_windows(program, settings, times[~is_near])
-    return shares
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"solvers": {}}
 
-
-def _are_near_changes(settings: Settings, times: Floats) -> NDArray[np.bool_]:
-    changes = [time for events in settings.schedules.values() for time, _ in events]
-    changes += (time for drug in settings.drugs for time in (drug.start, drug.end))
-    changes = [time for time in changes if 0 < time < math.inf]
-    if settings.discrete_time:
-        split = [int(tick) for tick in map(settings.in_ticks, changes) if tick % 1]
-        return np.isin([int(settings.in_ticks(time)) for time in times], split)
-    since = np.subtract.outer(times, changes)
-    is_near = (since > 0) & (since < times[-1] * _WINDOWS_BEFORE / _WINDOWS)
-    return np.asarray(is_near.any(axis=1))
-
-
-def _from_windows(program: Program, settings: Settings, times: Floats) -> Floats:
-    """A run gives averages over windows. The two narrow ones before a time extend to the time."""
-    end = float(times[-1])
-    if settings.discrete_time:
-        windows = [int(settings.in_ticks(time)) for time in times]
-        if windows[-1] >= MAX_WINDOWS:
-            raise ModelError(f"the time {end:g} lies more than {MAX_WINDOWS:,} ticks ahead")
-        until = replace(settings, max_time=(windows[-1] + 1) * settings.time_tick)
-        return _window_means(program, until)[windows]
-    means = _window_means(program, replace(settings, max_time=end, time_tick=end / _WINDOWS))
-    ticks = times / end * _WINDOWS
-    is_early = ticks < _WINDOWS_BEFORE
-    last = ticks[~is_early].astype(np.intp) - 1
-    beyond = (ticks[~is_early] - last - 0.5)[:, None]
-    shares: Floats = (means[last] + beyond * (means[last] - means[last - 1])).clip(0, 1)
-    if not is_early.any():
-        return shares
-    return np.vstack([_from_windows(program, settings, times[is_early]), shares])
-
-
-def _window_means(program: Program, settings: Settings) -> Floats:
-    series = CellEngine(program).simulate(settings, frozenset([NODES]), _ALONE).nodes
-    assert series is not None
-    return series.mean
+    def run(self, options: RunOptions, trial: _Trial) -> tuple[Sloped, Exception | None]:
+        experiment = self.experiments[trial.experiment]
+        scored = self.scored if trial.is_scored else []
+        solver = self.solvers.setdefault(trial.experiment, Snapshots())
+        try:
+            model = experiment.condition.apply(self.model.with_parameters(trial.values))
+            found = values_at(
+                model, experiment.times, options, trial.samples, trial.seed, scored, solver
+            )
+        except BudgetError:
+            raise
+        except (ModelError, SimulationError) as fault:
+            unknown = np.full(len(experiment.time_of), np.nan)
+            flat = np.zeros((len(unknown), len(scored)))
+            return Sloped(unknown, unknown, flat, flat, np.zeros(len(scored))), fault
+        measured = experiment.time_of, self.columns[experiment.node_of]
+        values, variances, slopes, errors = (part[measured] for part in found[:-1])
+        return Sloped(values, variances, slopes, errors, found.spreads), None

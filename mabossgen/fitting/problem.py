@@ -1,11 +1,15 @@
-"""A least-squares problem on a log scale, whose predictions may be noisy."""
+"""A least-squares problem on a log scale, whose predictions and slopes may be noisy."""
 
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mabossgen.fitting.predictions import Predictor
 from mabossgen.simulation.estimates import Floats
+from mabossgen.simulation.scores import Sloped
 
 # The data's error is taken as this until the residuals tell, if the data do not.
 _GUESSED_ERROR = 0.02
@@ -19,6 +23,29 @@ _EXACT_STEP = 1e-5
 _STEP_RANGE = (0.1, 0.5)
 # A difference for a slope should have this many times the variance of the noise.
 _STEP_SIGNAL = 200
+# A slope of so many standard errors is halved, and a smaller one all but dropped. Most rates do
+# not bear on most data, and their noise would pass for information.
+_DOUBTFUL_SLOPE = 2.5
+# A score that spreads this widely is of a rate that fires so often that differences do better.
+_WIDEST_SCORE = 8
+_MOST_WIDE_SCORES = 4
+
+
+class Optimum(NamedTuple):
+    """A point with its residuals, their slopes, and their sum of squares."""
+
+    point: Floats
+    residuals: Floats
+    slopes: Floats
+    cost: float
+    # For each variable, the part of its slopes' sum of squares that noise would explain.
+    doubts: Floats
+
+    def moved(self, step: Floats) -> "Optimum":
+        """What the slopes foretell of a point near this one."""
+        residuals = self.residuals + self.slopes @ step
+        cost = float(residuals @ residuals)
+        return self._replace(point=self.point + step, residuals=residuals, cost=cost)
 
 
 class Problem:
@@ -33,14 +60,17 @@ class Problem:
         self.predictor, self.low, self.high = predictor, low, high
         self.data = data = predictor.data
         self.samples = 0
-        self.errors = (
-            np.full(len(data.shares), _GUESSED_ERROR) if data.errors is None else data.errors
+        shares, self._is_share = data.shares, predictor.is_share
+        # A readout has a unit of its own.
+        self._unit = 1 if self._is_share.all() else max(np.abs(shares).max(), 1e-100)
+        guessed = np.full(len(shares), _GUESSED_ERROR * self._unit)
+        self.errors = guessed if data.errors is None else data.errors
+        self.variances = np.where(
+            self._is_share, shares * (1 - shares) + _LEAST_VARIANCE, self._unit**2 / 4
         )
-        shares = data.shares
-        self.variances = shares * (1 - shares) + _LEAST_VARIANCE
-        self.steps = np.full(len(low), _STEP_RANGE[1])
+        self._steps = np.full(len(low), _STEP_RANGE[1])
         # The point with the least cost since `start_level`, with that cost and its predictions.
-        self.best: tuple[Floats, float, Floats] | None = None
+        self.best: tuple[Floats, float, Sloped] | None = None
         self._after_batch = after_batch
 
     @property
@@ -58,9 +88,20 @@ class Problem:
         """Predict with so many samples from now on. Earlier costs no longer compare."""
         self.samples = samples
         if self.best is not None:
-            self.best = self.best[0], np.inf, self.best[2]
+            point, _, found = self.best
+            self.best = point, np.inf, found
+            # Only the model can tell how much a readout differs between cells.
+            own = found.variances + _LEAST_VARIANCE * found.variances[~self._is_share].max(
+                initial=0
+            )
+            self.variances = np.where(self._is_share, self.variances, own)
 
-    def revise_errors(self, residuals: Floats, slopes: Floats) -> None:
+    def predicted(self, residuals: Floats) -> Floats:
+        """The values that have these residuals."""
+        values = self.data.shares + residuals * self.scales
+        return np.where(self._is_share, values.clip(0, 1), values)
+
+    def revise_errors(self, best: Optimum) -> None:
         """Take the data's errors from a fit, where that is better than what the data say.
 
         A count that is low by chance also has a low error, and would pull the fit down, so errors
@@ -68,43 +109,65 @@ class Problem:
         """
         shares, cells = self.data.shares, self.data.cells
         if cells is not None:
-            fitted = (shares + residuals * self.scales).clip(0, 1)
-            own, expected = (each * (1 - each) + 0.5 / cells for each in (shares, fitted))
-            self.errors = np.sqrt(expected.clip(own / _MOST_REVISION, own * _MOST_REVISION) / cells)
+            fitted = self.predicted(best.residuals).clip(0, 1)
+            own, expected = (
+                each * (1 - each) + 0.5 / cells for each in (shares.clip(0, 1), fitted)
+            )
+            revised = np.sqrt(expected.clip(own / _MOST_REVISION, own * _MOST_REVISION) / cells)
+            self.errors = np.where(self._is_share, revised, self.errors)
         elif self.data.errors is None:
-            used = informative(slopes)
+            used = informative(best.slopes)
             freedom = max(int(used.sum()) - len(self.low), 1)
-            scatter = np.sqrt(((residuals * self.scales)[used] ** 2).sum() / freedom)
-            self.errors = np.full(len(residuals), max(scatter, _rounding_error(shares)))
+            scatter = np.sqrt(((best.residuals * self.scales)[used] ** 2).sum() / freedom)
+            self.errors = np.full(len(shares), max(scatter, _rounding_error(shares)))
 
     def residuals(self, points: Floats, samples: int | None = None) -> Floats:
         """A row for each point. Where the model cannot be run, they are NaN."""
-        predicted = self.predictor.predict(points, self.samples if samples is None else samples)
-        residuals = (predicted - self.data.shares) / self.scales
-        for point, cost, shares in zip(points, self.costs(residuals), predicted, strict=True):
-            is_better = self.best is None or cost < self.best[1]
-            if is_better and samples is None and not np.isnan(shares).any():
-                self.best = point.copy(), cost, shares
-        self._after_batch()
-        return residuals
+        found = self._predictions(points, samples, is_scored=False)
+        return np.array([(each.values - self.data.shares) / self.scales for each in found])
 
     def finite(self, residuals: Floats) -> Floats:
         """Values at which the model cannot be run count as worse than any others."""
-        return np.where(np.isnan(residuals), 2 / self.scales, residuals)
+        return np.where(np.isnan(residuals), 2 * self._unit / self.scales, residuals)
 
     def costs(self, residuals: Floats) -> Floats:
         """The sum of squares of each row."""
         costs: Floats = (self.finite(residuals) ** 2).sum(axis=-1)
         return costs
 
-    def slopes(self, point: Floats, residuals: Floats) -> Floats:
-        """The Jacobian at a point with these residuals, from steps that rise above the noise."""
-        steps = self.steps if self.samples else np.full(len(point), _EXACT_STEP)
+    def linearised(self, point: Floats, parts: int = 1) -> tuple[Optimum, Floats]:
+        """The residuals at a point and all their slopes, from one run in so many `parts`.
+
+        Beside them come rows whose squares sum to the variance of the residuals' noise.
+        """
+        samples = None if parts == 1 else -(-self.samples // parts)
+        found = self._predictions(np.tile(point, (parts, 1)), samples, is_scored=True)
+        values, _, slopes, errors, spreads = (np.array(each) for each in zip(*found, strict=True))
+        each = self.finite((values - self.data.shares) / self.scales)
+        residuals = each.mean(axis=0)
+        noise = (each - residuals) / math.sqrt(parts * max(parts - 1, 1))
+        slopes = slopes.mean(axis=0) / self.scales[:, None]
+        squares = (errors**2).mean(axis=0) / parts / self.scales[:, None] ** 2
+        trust = slopes**4 / (slopes**4 + _DOUBTFUL_SLOPE**4 * squares**2 + 1e-300)
+        slopes, doubts = trust * slopes, (trust**2 * squares).sum(axis=0)
+
+        is_unclear = squares.sum(axis=0) > (slopes**2).sum(axis=0) / 4
+        spread = np.where(is_unclear, spreads.mean(axis=0), 0)
+        widest = np.argsort(-spread, kind="stable")[:_MOST_WIDE_SCORES]
+        slopes[:, widest[spread[widest] > _WIDEST_SCORE]] = np.nan
+        if (is_unscored := np.isnan(slopes).any(axis=0)).any():
+            slopes[:, is_unscored] = self.differences(point, residuals, is_unscored)
+            doubts[is_unscored] = self.noise / self._steps[is_unscored] ** 2 / 2
+        return Optimum(point, residuals, slopes, float(residuals @ residuals), doubts), noise
+
+    def differences(self, point: Floats, residuals: Floats, chosen: NDArray[np.bool_]) -> Floats:
+        """The slopes in the `chosen` variables, from steps that rise above the noise."""
+        steps = self._steps if self.samples else np.full(len(point), _EXACT_STEP)
         up, down = np.minimum(steps, self.high - point), np.minimum(steps, point - self.low)
         if not self.samples:  # One side is enough without noise.
             up, down = np.where(up >= down, up, 0), np.where(up >= down, 0, down)
-        offsets = np.concatenate([up, -down])
-        points = point + np.tile(np.eye(len(point)), (2, 1)) * offsets[:, None]
+        offsets = np.concatenate([up[chosen], -down[chosen]])
+        points = point + np.tile(np.eye(len(point))[chosen], (2, 1)) * offsets[:, None]
         found = np.tile(residuals, (len(points), 1))
         found[offsets != 0] = self.residuals(points[offsets != 0])
         has_failed = np.isnan(found).any(axis=1)
@@ -113,8 +176,18 @@ class Problem:
         slopes: Floats = (above - below).T / np.where(up > down, up - down, 1)
         if self.samples:
             signal = np.maximum((slopes**2).sum(axis=0), 1e-12)
-            self.steps = np.sqrt(_STEP_SIGNAL * self.noise / signal).clip(*_STEP_RANGE)
+            self._steps[chosen] = np.sqrt(_STEP_SIGNAL * self.noise / signal).clip(*_STEP_RANGE)
         return slopes
+
+    def _predictions(self, points: Floats, samples: int | None, *, is_scored: bool) -> list[Sloped]:
+        count = self.samples if samples is None else samples
+        found = self.predictor.predict(points, count, is_scored=is_scored)
+        for point, each in zip(points, found, strict=True):
+            cost = float((((each.values - self.data.shares) / self.scales) ** 2).sum())
+            if samples is None and cost < (np.inf if self.best is None else self.best[1]):
+                self.best = point.copy(), cost, each
+        self._after_batch()
+        return found
 
 
 def _rounding_error(shares: Floats) -> float:
@@ -123,8 +196,8 @@ def _rounding_error(shares: Floats) -> float:
     return float(10.0 ** -next(fitting, _DECIMALS[-1]) / 2)
 
 
-def informative(slopes: Floats) -> np.typing.NDArray[np.bool_]:
+def informative(slopes: Floats) -> NDArray[np.bool_]:
     """Which data the variables bear on. The rest, such as those at time 0, fit whatever is done."""
     sizes = np.linalg.norm(slopes, axis=1)
-    bears: np.typing.NDArray[np.bool_] = sizes > 0.01 * sizes.max()
+    bears: NDArray[np.bool_] = sizes > 0.01 * sizes.max()
     return bears

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mabossgen.api.arguments import as_path
-from mabossgen.api.model import Model
-from mabossgen.exact.snapshots import Snapshots
+from mabossgen.api.base import BaseModel
 from mabossgen.fitting.data import Data
 from mabossgen.fitting.intervals import Intervals
-from mabossgen.fitting.predictions import shares_at
+from mabossgen.fitting.predictions import observing, values_at
 from mabossgen.formats.printing import format_number
 from mabossgen.formats.tables import text_field
 from mabossgen.lazy import mpl, pd
@@ -21,6 +20,7 @@ from mabossgen.results.base import BaseResult, Compared, plots
 from mabossgen.results.plotting.palettes import Colouring, Palette
 from mabossgen.results.record import Record, name_of
 from mabossgen.simulation.estimates import Estimates
+from mabossgen.simulation.options import RunOptions
 
 SUFFIXES = ("_fit.csv", "_residuals.csv", "_fit.cfg")
 
@@ -58,7 +58,7 @@ class FitResult(BaseResult):
 
     def __init__(
         self,
-        model: Model,
+        model: BaseModel[Any],
         data: Data,
         parameters: dict[str, float],
         found: Intervals,
@@ -113,7 +113,13 @@ class FitResult(BaseResult):
         figure = plots.sized_figure(figure, (columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1]))
         for at, (label, points) in enumerate(shown, start=1):
             ax = plots.time_axes(figure.add_subplot(rows, columns, at), "", "Share of cells")
-            ax.set(ylim=(-0.03, 1.03))
+            if (
+                not set(points["node"]) - set(names.nodes or nodes)
+                and points["observed"].between(0, 1).all()
+            ):
+                ax.set(ylim=(-0.03, 1.03))
+            else:
+                ax.set(ylabel="Mean over cells")
             ax.set_title(str(label), parse_math=False)
             curves, lines = self._curves(str(label), points), []
             for node in (measured := [node for node in nodes if node in set(points["node"])]):
@@ -126,23 +132,18 @@ class FitResult(BaseResult):
 
     def _curves(self, condition: str, points: pd.DataFrame) -> pd.DataFrame:
         """The fitted shares over time under the condition of this label, for each measured node."""
-        data, program = self._data, self.model.program
+        data = self._data
         experiment = next(each for each in data.experiments if each.condition.label == condition)
-        settings = replace(
-            experiment.condition.settings(self.model.with_outputs(data.nodes)),
-            sample_count=min(self.samples, _CURVE_SAMPLES),
-            seed_pseudorandom=self.seed,
-            use_physrandgen=False,
-        )
+        model = experiment.condition.apply(observing(self.model, data))
         end = max(each.times[-1] for each in data.experiments)
         times = np.linspace(0, 1.02 * end, _CURVE_POINTS)
-        shares = shares_at(program, settings, times, Snapshots(program))
-        return pd.DataFrame(shares, times, list(data.nodes))
+        found = values_at(model, times, RunOptions(), min(self.samples, _CURVE_SAMPLES), self.seed)
+        return pd.DataFrame(found.values, times, list(model.measured))
 
     def _names(self) -> Record:
         """A node that a run of the model shows is to have the colour that it has there."""
         model, nodes = self.model, self._data.nodes
-        outputs = model.outputs if set(nodes) <= set(model.outputs) else nodes
+        outputs = model.measured if set(nodes) <= set(model.measured) else nodes
         return self._record(outputs, model.nodes, name_of(model.network))
 
     @staticmethod

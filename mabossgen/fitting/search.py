@@ -1,19 +1,23 @@
 """Finding the best values: globally with few samples, and then locally with more and more."""
 
 import math
+import sys
 from collections.abc import Callable
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, differential_evolution, least_squares
 
-from mabossgen.fitting.problem import Problem
+from mabossgen.fitting.problem import Optimum, Problem
 from mabossgen.simulation.estimates import Floats
 
 GENERATIONS = 12
 _MEMBERS_PER_VARIABLE = 8
+# The global search tries points until their number times the nodes and conditions reaches this.
+_GLOBAL_WORK = 30_000
+_FEWEST_MEMBERS = 24
 _STARTS = 5
+_MOST_SWAPS = 15
 # Starts differ at least by this in the logarithm of some variable.
 _START_DISTANCE = 1.5
 _FIRST_SAMPLES = 1024
@@ -23,15 +27,10 @@ _NOISE_SHARE = 0.04
 _MOST_OPTIMA = 3
 # An optimum that costs so much more than the best, beyond the noise, is dropped.
 _CLEARLY_WORSE = 16
-
-
-class Optimum(NamedTuple):
-    """A local optimum, with its residuals, their slopes, and their sum of squares."""
-
-    point: Floats
-    residuals: Floats
-    slopes: Floats
-    cost: float
+# A step is not worth a run if it promises no more than so many times what noise alone would.
+_LEAST_GAIN = 4
+_LONGEST_STEP = 2.0
+LAST_STEP = 0.5
 
 
 def search(
@@ -77,19 +76,26 @@ def _global_search(problem: Problem, start: Floats, seed: int) -> list[Floats]:
         return found
 
     margin = 1e-9 * (problem.high - problem.low)
+    size = (len(problem.predictor.model.nodes) + 10) * len(problem.data.experiments)
+    budget = _GLOBAL_WORK // size if problem.samples else sys.maxsize
+    count = min(_MEMBERS_PER_VARIABLE * len(start), max(budget // 4, _FEWEST_MEMBERS))
+    generator = np.random.default_rng(seed % 2**64)
+    # Each variable takes a value in each of so many slices of its range.
+    slices = generator.permuted(np.tile(np.arange(count), (len(start), 1)), axis=1).T
+    places = (slices + generator.random(slices.shape)) / count
     differential_evolution(
         costs,  # type: ignore[arg-type]
         Bounds(problem.low, problem.high),
         x0=start.clip(problem.low + margin, problem.high - margin),
-        popsize=_MEMBERS_PER_VARIABLE,
-        maxiter=GENERATIONS,
+        init=problem.low + places * (problem.high - problem.low),
+        maxiter=min(GENERATIONS, max(budget // count - 1, 0)),
         tol=0.05,
         # Members whose costs differ by less than the errors and the noise are equally good.
         atol=0 if problem.data.errors is None else 2 + problem.noise,
         polish=False,
         vectorized=True,
         updating="deferred",
-        seed=np.random.default_rng(seed % 2**64),
+        seed=generator,
     )
     if problem.best is None:
         assert problem.predictor.fault is not None
@@ -103,8 +109,10 @@ def _global_search(problem: Problem, start: Floats, seed: int) -> list[Floats]:
 
 def _swapped_starts(problem: Problem, best: Optimum) -> list[Floats]:
     """Two steps of a cascade can often trade their rates, which makes a second optimum."""
-    points = []
-    for pair in combinations(range(len(best.point)), 2):
+    units = best.slopes / (np.linalg.norm(best.slopes, axis=0) + 1e-100)
+    likeness, points = units.T @ units, []
+    pairs = sorted(combinations(range(len(best.point)), 2), key=lambda pair: -likeness[pair])
+    for pair in pairs[: _MOST_SWAPS if problem.samples else None]:
         point = best.point.copy()
         point[[*pair]] = point[[*pair[::-1]]]
         points.append(point.clip(problem.low, problem.high))
@@ -117,19 +125,19 @@ def _swapped_starts(problem: Problem, best: Optimum) -> list[Floats]:
 
 def refined(problem: Problem, starts: list[Floats], evaluations: int) -> list[Optimum]:
     """The distinct optima that local searches of so many steps reach from the `starts`."""
-    optima = [_local_search(problem, start, evaluations) for start in starts]
-    best, scales = min(optima, key=lambda optimum: optimum.cost), problem.scales
-    problem.revise_errors(best.residuals, best.slopes)
+    local_search = _noisy_search if problem.samples else _exact_search
+    optima = [local_search(problem, start, evaluations) for start in starts]
+    scales = problem.scales
+    problem.revise_errors(min(optima, key=lambda optimum: optimum.cost))
     return _distinct(problem, [_rescaled(each, scales / problem.scales) for each in optima])
 
 
 def _rescaled(optimum: Optimum, factors: Floats) -> Optimum:
-    residuals = optimum.residuals * factors
-    slopes = optimum.slopes * factors[:, None]
-    return Optimum(optimum.point, residuals, slopes, float(residuals @ residuals))
+    residuals, slopes = optimum.residuals * factors, optimum.slopes * factors[:, None]
+    return optimum._replace(residuals=residuals, slopes=slopes, cost=float(residuals @ residuals))
 
 
-def _local_search(problem: Problem, start: Floats, evaluations: int) -> Optimum:
+def _exact_search(problem: Problem, start: Floats, evaluations: int) -> Optimum:
     """It moves an offset of length 1, since SciPy takes that length as its first trust radius."""
     origin = start - 1 / math.sqrt(len(start))
     latest = np.empty(0)
@@ -141,7 +149,7 @@ def _local_search(problem: Problem, start: Floats, evaluations: int) -> Optimum:
 
     def slopes(offset: Floats) -> Floats:
         # They are asked for only at the point that was evaluated last.
-        return problem.slopes(origin + offset, latest)
+        return problem.differences(origin + offset, latest, np.ones(len(start), np.bool_))
 
     found = least_squares(
         residuals,
@@ -149,11 +157,49 @@ def _local_search(problem: Problem, start: Floats, evaluations: int) -> Optimum:
         slopes,
         bounds=(problem.low - origin, problem.high - origin),
         max_nfev=evaluations,
-        xtol=2e-3 if problem.samples else 1e-8,
+        xtol=1e-8,
         ftol=1e-7,
     )
     point = (origin + found.x).clip(problem.low, problem.high)
-    return Optimum(point, found.fun, np.asarray(found.jac), 2 * found.cost)
+    return Optimum(point, found.fun, np.asarray(found.jac), 2 * found.cost, np.zeros(len(point)))
+
+
+def _noisy_search(problem: Problem, start: Floats, evaluations: int) -> Optimum:
+    """Damped Gauss-Newton steps. SciPy's would take noise for failure, and stay by a lucky run."""
+    here, radius = problem.linearised(start)[0], 1.0
+    for left in reversed(range(evaluations)):
+        hoped = here.moved(damped_step(problem, here, radius))
+        if not (left and is_worth_a_run(problem, here, hoped)):
+            break
+        found = problem.linearised(hoped.point)[0]
+        slack = 4 * math.sqrt(here.cost * problem.noise / len(here.residuals))
+        if found.cost < (here.cost + hoped.cost) / 2 + slack:
+            radius = min(2 * radius, _LONGEST_STEP)
+        else:
+            radius = np.abs(hoped.point - here.point).max() / 2
+        here = found if found.cost < here.cost + slack else here
+    # No run checks the last step, and so it is kept short.
+    return here.moved(damped_step(problem, here, min(radius, LAST_STEP)))
+
+
+def is_worth_a_run(problem: Problem, here: Optimum, hoped: Optimum) -> bool:
+    """Whether a step promises clearly more than the noise of the last two runs would."""
+    by_noise = len(here.point) * problem.noise / len(here.residuals)
+    return here.cost - hoped.cost > _LEAST_GAIN * by_noise + 1
+
+
+def damped_step(problem: Problem, here: Optimum, radius: float) -> Floats:
+    """The step to the least cost, damped until it moves no variable by more than `radius`."""
+    downhill = -here.slopes.T @ here.residuals
+    is_free = np.where(downhill > 0, here.point < problem.high, here.point > problem.low)
+    slopes, step = here.slopes[:, is_free], np.zeros(len(downhill))
+    sizes, axes = np.linalg.eigh(slopes.T @ slopes + np.diag(here.doubts[is_free] / 2))
+    damping = 0.1
+    while True:
+        step[is_free] = axes @ (axes.T @ downhill[is_free] / (sizes.clip(0) + damping))
+        if not np.abs(step).max() > radius:
+            return step.clip(problem.low - here.point, problem.high - here.point)
+        damping *= 2
 
 
 def _distinct(problem: Problem, optima: list[Optimum]) -> list[Optimum]:

@@ -2,7 +2,6 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,10 @@ from matplotlib.figure import Figure
 from scipy.stats import binom
 
 import mabossgen
-from mabossgen.exact.snapshots import Snapshots
+from mabossgen.api.model import Model
 from mabossgen.fitting.data import read_data
-from mabossgen.fitting.predictions import shares_at
+from mabossgen.fitting.predictions import values_at
+from mabossgen.simulation.options import RunOptions
 
 NETWORK = """
 node A { rate_up = $up; rate_down = $down; }
@@ -43,6 +43,10 @@ def counted(seed, node="A", shares=None, **columns):
     found = np.random.default_rng(seed).binomial(CELLS, shares) / CELLS
     error = np.sqrt(found * (1 - found) / CELLS)
     return pd.DataFrame({"time": TIMES, node: found, f"{node}_error": error, **columns})
+
+
+def shares_at(model, times, samples):
+    return values_at(model, np.array(times), RunOptions(), samples, seed=1).values
 
 
 def covers(result, **truth):
@@ -140,10 +144,7 @@ def test_a_model_that_misses_the_data_gets_wide_intervals_and_a_warning(model, c
 def test_simulated_shares_at_a_time_are_the_exact_ones(model, then):
     changed = model.with_outputs(["A", "B"]).with_config(f"$up = 30; $down = 9; {then}")
     times, samples = np.array([0, 0.004, 0.1, 0.3, 0.37, 3]), 100_000
-    found = [
-        shares_at(model.program, settings, times, Snapshots(model.program))
-        for settings in (replace(changed.settings, sample_count=count) for count in (samples, 0))
-    ]
+    found = [shares_at(changed, times, count) for count in (samples, 0)]
     assert np.abs(found[0] - found[1]).max() < 4 * 0.5 / np.sqrt(samples)
     if not then:
         assert found[1][:, 0] == pytest.approx(share_of_a(30, 9, times))
@@ -154,20 +155,40 @@ def test_simulated_shares_at_a_time_are_the_exact_ones(model, then):
 def test_shares_just_before_and_after_a_drug_is_given(model, discrete_time, tick, samples):
     resting = model.with_outputs(["A"]).with_parameters({"up": 0})
     treated = resting.with_settings(discrete_time=discrete_time, time_tick=tick, max_time=100)
-    settings = replace(treated.treat({"A:ON": 0.6}, start=24.5).settings, sample_count=samples)
-    times = np.array([24.25, 24.6, 24.75, 500])
-    found = shares_at(model.program, settings, times, Snapshots(model.program))
+    found = shares_at(treated.treat({"A:ON": 0.6}, start=24.5), [24.5, 24.6, 24.75, 500], samples)
     tolerance = 4 * 0.5 / np.sqrt(samples) if samples else 1e-9
     assert found[:, 0] == pytest.approx([0, 0.6, 0.6, 0.6], abs=tolerance)
 
 
 @pytest.mark.parametrize("then", ["", "A.in_graph = 1;"])
 def test_time_0_has_what_happens_at_once(model, then):
-    program = model.program.with_wrappers(["B"])
-    changed = model.with_outputs(["A", "B"]).with_config(f"A.schedule = 0:0.3; {then}").settings
+    changed = model.with_outputs(["A", "B"]).with_config(f"A.schedule = 0:0.3; {then}")
     forcing = {"Low_B": 0, "High_B": 1, "nb_mutable": 1}
-    settings = replace(changed, variables={**changed.variables, **forcing})
-    assert shares_at(program, settings, np.zeros(1), Snapshots(program)).tolist() == [[0.3, 1]]
+    mutant = Model(model.program.with_wrappers(["B"]), changed.statements, forcing)
+    assert shares_at(mutant, [0], 0)[0] == pytest.approx([0.3, 1])
+    assert shares_at(mutant, [0, 1], 10_000)[0] == pytest.approx([0.3, 1], abs=0.02)
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_a_discrete_time_is_that_of_a_run(exact):
+    rules = "node A { rate_up = $k; rate_down = 0; } node B { rate_up = 1; rate_down = 1; }"
+    model = mabossgen.loads(rules, "$k = 0.5; A.istate = 0; B.istate = 0; discrete_time = 1;")
+    share = model.run(max_time=3, time_tick=1, exact=True).final_nodes().Proba["A"]
+    data = pd.DataFrame({"time": [3], "A": share, "A_error": 0.005})
+    fitted = mabossgen.fit(model, data, "k", (0.1, 2), time_tick=1, exact=exact)
+    assert fitted.parameters["k"] == pytest.approx(0.5, abs=1e-5 if exact else 0.01)
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_a_readout_and_a_variable_that_is_no_rate_are_fitted(model, exact):
+    changed = model.with_config("$down = 0.5; [A].istate = $unused [1], 1 [0];")
+    changed = changed.with_readouts({"Level": "100 * A - $gain"})
+    shares = share_of_a() + 0.2 * np.exp(-2.5 * TIMES)
+    data = pd.DataFrame({"time": TIMES, "Level": 100 * shares - 3, "Level_error": 0.3})
+    result = mabossgen.fit(changed, data, ["up", "gain", "unused"], (0.05, 20), exact=exact)
+    assert all(covers(result, up=2, gain=3, unused=0.25)) and result.table.identifiable.all()
+    assert result.residuals.residual.abs().max() < 0.3
+    assert result.plot(Figure()).axes[0].get_ylim()[1] > 75
 
 
 def test_computed_shares_may_miss_0_and_1_by_rounding(model):
@@ -228,6 +249,21 @@ def test_an_interruption_keeps_the_best_so_far(model, caplog):
 def test_bad_input_is_named(model, columns, arguments, message):
     with pytest.raises(mabossgen.MabossgenError, match=message):
         mabossgen.fit(model, counted(0).assign(**columns), *arguments)
+
+
+def test_an_interrupted_command_keeps_an_earlier_fit(model, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    bnd, _ = model.save(tmp_path / "m")
+    counted(0).to_csv(data := tmp_path / "data.csv", index=False)
+    arguments = "fit", bnd, "--data", data, "--variables", "up", "-o", tmp_path / "out"
+    command(*arguments)
+    earlier = {path: path.read_bytes() for path in tmp_path.glob("out_*")}
+    monkeypatch.setattr("mabossgen.fitting.fit.find_intervals", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        command(*arguments)
+    assert len(earlier) == 3 and all(path.read_bytes() == earlier[path] for path in earlier)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])

@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the range in which to search (default: 0.01,100)",
     )
     options.add_decimal_option(group)
+    options.add_formula_options(group)
     options.add_model_options(parser)
 
     method = parser.add_argument_group("the method")
@@ -76,7 +77,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from mabossgen.fitting.fit import fit
     from mabossgen.fitting.result import fit_paths
 
-    model = options.load_model(arguments)
+    model = options.load_any(arguments)
     written = []
     if arguments.output is not None:
         check_prefix(arguments.output)
@@ -89,17 +90,13 @@ def execute(arguments: argparse.Namespace) -> None:
         check_writable(path)
 
     with options.run_keywords(arguments) as keywords:
-        result = fit(
-            model,
-            arguments.data,
-            arguments.variables,
-            arguments.bounds,
-            samples=arguments.samples,
-            exact=arguments.exact,
-            decimal=arguments.decimal,
-            workers=arguments.workers,
-            executor=keywords["executor"],
-        )
+        given = arguments.data, arguments.variables, arguments.bounds
+        result = fit(model, *given, decimal=arguments.decimal, **keywords)
+    # A finished fit is worth more than the best values so far.
+    if not result.finished and (kept := [str(path) for path in written if path.exists()]):
+        print(result, flush=True)
+        note(f"Nothing is written, so as to keep {', '.join(kept)}")
+        raise KeyboardInterrupt
     if arguments.output is not None:
         result.save(arguments.output)
     if arguments.plot is not None:

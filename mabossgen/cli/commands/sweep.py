@@ -7,6 +7,7 @@ variant: each output's probability at max_time, and its error.
 examples:
   mabossgen sweep model.bnd --table patients.csv -o outcomes.csv
   mabossgen sweep model.bnd --scale 2 -o sensitivity.csv --plot sensitivity.png
+  mabossgen sweep model.bnd --slopes -o slopes.csv --plot slopes.png
 """
 
 import argparse
@@ -31,24 +32,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FACTOR",
         help="multiply and divide each variable by this in turn",
     )
+    source.add_argument(
+        "--slopes", action="store_true", help="each output's slope in each variable, from one run"
+    )
     options.add_decimal_option(group)
     group.add_argument(
         "--variables",
         type=options.names,
         action="extend",
         metavar="K,J,...",
-        help="the variables to scale (default: all)",
+        help="those of --scale or --slopes (default: all)",
     )
     add_study_options(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
     """Simulate each row of --table, or each variable scaled up and down, and report the effects."""
+    if arguments.slopes:
+        from mabossgen.cli.slopes import report_slopes
+
+        report_slopes(arguments)
+        return
     model = options.load_any(arguments)
     if arguments.table is None:
         study = sensitivity_study(model, arguments.scale, arguments.variables)
     elif arguments.variables:
-        raise ModelError("--variables goes with --scale; a table names its own")
+        raise ModelError("--variables goes with --scale or --slopes; a table names its own")
     else:
         study = sweep_study(model, arguments.table, arguments.decimal)
     run_and_report(model, study, arguments, tables=[arguments.table] if arguments.table else [])
