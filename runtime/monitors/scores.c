@@ -175,6 +175,15 @@ static void follow_ways(Scores *scores, const Lanes *lanes, Plane stepped) {
     }
 }
 
+static Plane lanes_not_due(const Scores *scores, const Lanes *lanes) {
+    LaneDoubles overdue;
+    for (size_t first = 0; first < LANES; first += VECTOR_WORDS) {
+        DOUBLES_AT(overdue, first) =
+            DOUBLES_AT(lanes->time, first) - DOUBLES_AT(scores->due, first);
+    }
+    return lanes_below(&overdue, 0);
+}
+
 static void score_step(Monitor *monitor, const Step *step) {
     Scores *scores = (Scores *)monitor;
     const Lanes *lanes = step->lanes;
@@ -183,7 +192,7 @@ static void score_step(Monitor *monitor, const Step *step) {
     }
     /* As at max_time, what happens exactly at a time comes after its measurement. */
     for (Plane due = step->continuing;
-         any_lane(due = without(due, lanes_before(&lanes->time, &scores->due)));) {
+         any_lane(due = without(due, lanes_not_due(scores, lanes)));) {
         measure_scores(scores, due, false);
     }
     Plane stepped = without(step->continuing, lanes->redrawn);
