@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Sequence
+from functools import partialmethod
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -205,27 +206,18 @@ class Arrays:
         table = tables.observed_graph(self._record, durations=True)
         return table.to_numpy(copy=True), list(table.columns)
 
-    def display_run(self, path: PathLike) -> None:
-        self._write("_run.txt", path)
-
-    def display_probtraj(self, path: PathLike) -> None:
-        self._write("_probtraj.csv", path)
-
-    def display_fp(self, path: PathLike) -> None:
-        self._write("_fp.csv", path)
-
-    def display_statdist(self, path: PathLike) -> None:
-        self._write("_statdist.csv", path)
-
-    def display_final_states(self, path: PathLike) -> None:
-        self._write("_finalprob.csv", path)
-
-    def _write(self, suffix: str, path: PathLike) -> None:
+    def _write(self, suffix: str, /, path: PathLike) -> None:
         with tempfile.TemporaryDirectory() as folder, staged() as stage:
             self._run.write(folder, "res")
             if not (source := Path(folder, f"res{suffix}")).exists():
                 raise ModelError(f"this run has no {suffix}; change only_final_state")
             shutil.copyfile(source, stage.path(path))
+
+    display_run = partialmethod(_write, "_run.txt")
+    display_probtraj = partialmethod(_write, "_probtraj.csv")
+    display_fp = partialmethod(_write, "_fp.csv")
+    display_statdist = partialmethod(_write, "_statdist.csv")
+    display_final_states = partialmethod(_write, "_finalprob.csv")
 
     def _table(self, series: Series, names: Sequence[str]) -> tuple[Any, ...]:
         mean, error = (np.array(values, ndmin=2) for values in series)
