@@ -42,7 +42,8 @@ def event_row(estimates: Estimates) -> Floats:
 
 
 def _with_monitors(job: Job, settings: Settings, listed: int) -> Job:
-    budget = int(job.numbers["memory_budget"]) // max(len(settings.events), 1)
+    # Half of the budget is left for the arrays that a list is read into.
+    budget = int(job.numbers["memory_budget"]) // 2 // max(len(settings.events), 1)
     monitors = []
     for event in settings.events:
         checked_bound(event, settings.variables)

@@ -304,3 +304,10 @@ def test_the_commands_take_them(examples, tmp_path):
     assert "G_error" in pd.read_csv(tmp_path / "out_nodes.csv")
     assert "Strongest effects on m_median" in command("screen", *common).out
     assert "taken by another --event" in command("run", *common, "--event", "m=CycA").err
+
+
+def test_a_screen_tells_which_mutant_hastens_an_event(model):
+    exact, found = (mabossgen.screen(model, max_time=3, exact=how) for how in (True, False))
+    assert_near(found, exact, ["Score", "b_share", "b_median"])
+    medians = exact.set_index("mutant")["b_median"]
+    assert medians["A=ON"] == pytest.approx(math.log(2) / 2) and math.isnan(medians["A=OFF"])
