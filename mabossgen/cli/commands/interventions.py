@@ -93,25 +93,28 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _spare_flags(arguments: argparse.Namespace) -> argparse.Namespace:
-    path, goal = arguments.spare
-    own = {"model": path, "configuration": arguments.spare_config, "mutate": arguments.spare_mutate}
-    own |= {name: [] for name in ("config_vars", "treat", "initial", "event")} | {"outputs": None}
+    (path, goal), parser = arguments.spare, argparse.ArgumentParser()
+    add_study_options(parser)
+    flags = parser.parse_args(["--", path])
+    flags.configuration, flags.mutate = arguments.spare_config, arguments.spare_mutate
+    shared = ["use_sbml_names", "max_time", "time_tick", "samples"]
     # Another network may lack the nodes of readouts that its goal has no use for.
-    if set(re.findall(r"\w+", goal)).isdisjoint(name for name, _ in arguments.readout or ()):
-        own["readout"] = []
-    return argparse.Namespace(**vars(arguments) | own)
+    if any(name in re.findall(r"\w+", goal) for name, _ in arguments.readout or ()):
+        shared.append("readout")
+    vars(flags).update({name: getattr(arguments, name) for name in shared})
+    return flags
 
 
 def _summary(table: "pd.DataFrame") -> str:
     about, count = table.attrs, len(table)
-    found = f"{count:,} minimal" if table["meets_goal"].all() else "None"
-    lines = [f"{found} of {about['sets']:,} sets meet {about['goal']} ({about['ending']})"]
+    among = f"among {about['sets']:,} for {about['goal']} ({about['ending']})"
+    lines = [f"{count:,} minimal set{'s' * (count > 1)} {among}:"]
     if not table["meets_goal"].all():
-        lines.append("The nearest misses:")
-    errors = [name for name in table.columns if f"{name}_error" in table.columns]
-    shown = table[["mutant", "size", *errors]].head(_PRINTED_ROWS)
+        lines = [f"No set {among}. The nearest misses:"]
+    shares = [name for name in table.columns if f"{name}_error" in table.columns]
+    shown = table[["mutant", "size", *shares]].head(_PRINTED_ROWS)
     lines.append(shown.to_string(index=False, float_format="{:.3f}".format))
     if count > _PRINTED_ROWS:
         lines.append(f"and {count - _PRINTED_ROWS:,} more; -o FILE.csv writes them all")
-    largest = table[[f"{name}_error" for name in errors]].max().max()
+    largest = table[[f"{name}_error" for name in shares]].max().max()
     return "\n".join([*lines, f"The largest standard error is {largest:.2g}."])

@@ -122,6 +122,8 @@ class Search(NamedTuple):
 def nearest_misses(race: Race, found: Found, seed: int) -> list[HeldSet]:
     """The nearest first, without those that come no nearer than one of their subsets."""
     ranked = sorted(found.misses, key=lambda held: (found.misses[held], len(held)))
+    if found.answers:  # The misses are not reported then, and a rough order will do.
+        return ranked[:NEAREST]
     finalists = {*ranked[:_FINALISTS], *[held for held in ranked if len(held) == 1][:NEAREST]}
     subsets = {part for held in finalists for part in _subsets(held)}
     sets = sorted(finalists | subsets, key=lambda held: (len(held), held))

@@ -95,7 +95,7 @@ def interventions(
     choices, size = _choices(subjects, nodes, levels), as_count(size, "size")
     is_fast = all(shares_lanes(each.model, run) for each in subjects)
     count = _checked_count(choices, size, _MOST_SETS if is_fast else _MOST_SETS_ALONE)
-    output = None if (path := options.get("output")) is None else as_path(path, "output")
+    output = None if (path := options.get("output")) is None else Path(as_path(path, "output"))
     overwrite, has_states = options.get("overwrite", False), bool(options.get("states"))
     progress = run.progress or (lambda done, total: None)
     run = replace(run, settings={}, progress=None, final=False, nodes_only=False)
@@ -224,7 +224,7 @@ def _check_untouched(
     own, *spared = map(verdict, subjects)
     goal, time = subjects[0].goal.text, subjects[0].model.settings.max_time
     if spared and spared[0] != Verdict.PASSED:
-        warn(f"the spare model does not meet {subjects[1].goal.text} even with no node held")
+        warn(f"the spare model does not clearly meet {subjects[1].goal.text} with no node held")
     elif own == Verdict.PASSED:
         raise ModelError(
             f"the goal {goal} already holds at time {time:g}, with no node held; ask for more, or "
@@ -239,7 +239,7 @@ def _check_untouched(
 
 def _searched(
     search: Search, subjects: Sequence[Subject], options: RunOptions
-) -> tuple[Sequence[Subject], Found, list[HeldSet]]:
+) -> tuple[list[Subject], Found, list[HeldSet]]:
     """The subjects with the time that they were given, what was found, and the nearest misses."""
     choices, times = search.choices, None
     others = some_sets(choices, min(search.size, len(choices)), _WATCHED_OTHERS)

@@ -39,16 +39,22 @@ class Subject:
     first: "Subject | None" = None  # as it was before a steady state gave it more time
 
     @classmethod
-    def of(cls, model: BaseModel[Any], text: object, source: str) -> "Subject":
-        """From a user's `model`, and the `text` of the goal that messages call `source`."""
+    def of(
+        cls, model: BaseModel[Any], text: object, source: str, shown: Sequence[str] | None = None
+    ) -> "Subject":
+        """From a user's `model`, and the `text` of the goal that messages call `source`.
+
+        Beside the goal's nodes it reports those of `shown` that it has, or else its own outputs.
+        """
         if checked_model(model).settings.init_pop is not None:
             advice = "a goal is of shares of cells, so for numbers of cells use screen"
             raise not_for("interventions", model._kind, advice)
         goal = read_goal(text, model, source)
-        # Where nobody chose any outputs, a column for each node would hide those of the goal.
-        chosen = model.outputs if len(model.outputs) < len(model.nodes) else ()
-        named = [name for name in goal.shares if name in model.nodes]
-        return cls(model.with_outputs([*chosen, *named]), goal, source)
+        if shown is None:
+            # Where nobody chose any outputs, a column for each node would hide those of the goal.
+            shown = model.outputs if len(model.outputs) < len(model.nodes) else ()
+        outputs = [name for name in (*shown, *goal.shares) if name in model.nodes]
+        return cls(model.with_outputs(outputs), goal, source)
 
     def with_settings(self, **settings: Any) -> "Subject":
         """As `Model.with_settings`."""
@@ -86,6 +92,7 @@ class Subject:
     ) -> None:
         """Compare the goal's shares with later ones. The `others` get only a few cells at first."""
         goal, time = self.goal, self.model.settings.max_time
+        options = replace(options, exact=False)  # A solution takes far longer than these cells.
 
         def moving(sets: Sequence[HeldSet], cells: int, errors: float) -> list[HeldSet]:
             now, later = (
@@ -97,7 +104,7 @@ class Subject:
                 for at, sampler in enumerate(samplers)
             )
             variance = sum((x - goal.lowest) * (goal.highest - x) for x in (now, later)) / cells
-            noise = _ROUNDING + (0 if options.exact else errors * np.sqrt(np.abs(variance)))
+            noise = _ROUNDING + errors * np.sqrt(np.abs(variance))
             decides = goal.judge(now, now)[0] != goal.judge(later, later)[0]
             change = abs(later - now)
             moves = (change > noise) & ((change > _LEAST_CHANGE) | decides[:, None])
@@ -129,7 +136,7 @@ def subjects_of(model: BaseModel[Any], goal: object, spare: object) -> list[Subj
         case None:
             return subjects
         case [BaseModel() as other, text]:
-            return [*subjects, Subject.of(other, text, "spare goal")]
+            return [*subjects, Subject.of(other, text, "spare goal", [*subjects[0].goal.shares])]
     raise ModelError(f'spare is a model and its goal, as in (healthy, "A < 0.1"), not {spare!r}')
 
 

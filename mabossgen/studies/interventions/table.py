@@ -60,8 +60,9 @@ class _Table(Study):
         count = len(self.variants)
         sizes = [len(each.mutations) for each in self.variants]
         times = zip((MAX_TIME, f"spare_{MAX_TIME}"), self.times, strict=False)
-        more = {"size": sizes, "meets_goal": [self.meets_goal] * count}
-        return super().labels() | more | {name: [time] * count for name, time in times}
+        more: LabelColumns = {"size": sizes, "meets_goal": [self.meets_goal] * count}
+        more.update((name, [time] * count) for name, time in times)
+        return super().labels() | more
 
     def stored_rows(self) -> Iterable[object]:
         return [record(search=self.search), *self.variants]
