@@ -15,6 +15,7 @@ nav:
       - Plots: plots.md
       - Screens and sweeps: studies.md
       - Drugs and patients: drugs.md
+      - Interventions: interventions.md
       - Fitting rates: fitting.md
       - Exact answers: exact.md
       - Readouts and events: events.md

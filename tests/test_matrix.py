@@ -251,6 +251,14 @@ def epistasis(kind):
     assert_row(mabossgen.epistasis(pairs, "A", "product", scale=False).iloc[0], 0, "epistasis")
 
 
+@feature("population")
+def interventions(kind):
+    assert mabossgen.interventions(kind.model, "B < 0.1").mutant.tolist() == ["A=OFF"]
+    row = mabossgen.interventions(kind.model, "B > 0.8", spare=(kind.model, "B > 0.2")).iloc[0]
+    assert (row["mutant"], row["meets_goal"]) == ("A=ON", True)
+    assert_row(row, 1 - math.exp(-2 * END), "spare_B")
+
+
 @feature("ensemble")
 def rule_variants(kind):
     bnd = "node A { logic = A & !A; }" + "division { rate = $g; }" * (kind.name == "population")

@@ -217,7 +217,7 @@ def test_workers_and_interruptions_change_nothing(tmp_path):
     assert interventions(model, **options, output=output).equals(table)
     pd.testing.assert_frame_equal(pd.read_csv(output), table)
 
-    with pytest.raises(OutputError, match="other settings: goal"):
+    with pytest.raises(OutputError, match=r"other settings: .*goal"):
         interventions(model, **options | {"goal": GOAL}, output=output)
     with pytest.raises(OutputError, match=r"no b\.csv\.race"):
         interventions(model, **options, output=shutil.copy(output, tmp_path / "b.csv"))
