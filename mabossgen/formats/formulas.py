@@ -8,7 +8,8 @@ from typing import Literal
 from mabossgen.errors import Location, ModelError, listed, suggestion
 from mabossgen.formats.parsing import TRUTH_WORDS, ExpressionBuilder, parse
 from mabossgen.formats.precedence import finished
-from mabossgen.model.expressions import Alias, Arithmetic, Expression, NodeRef, Variable, substitute
+from mabossgen.model.expressions import Alias, Expression, NodeRef, Variable, substitute
+from mabossgen.model.levels import level_of
 from mabossgen.model.network import Network, check_nesting
 from mabossgen.model.settings import Formula, Settings
 from mabossgen.model.warnings import warn
@@ -70,7 +71,7 @@ def read_expression(text: str, source: str, network: Network, settings: Settings
         elif name in network.indices:
             return reference
         elif nodes := network.levels.get(name):
-            return Arithmetic(tuple("+" for _ in nodes[1:]), tuple(map(NodeRef, nodes)))
+            return level_of(nodes)
         elif found := readouts.get(name) or TRUTH_WORDS.get(name.lower()):
             return found
         else:

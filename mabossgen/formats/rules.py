@@ -14,6 +14,7 @@ from mabossgen.model.expressions import (
     Variable,
     substitute,
 )
+from mabossgen.model.levels import level_of
 from mabossgen.model.network import Network, Node, check_nesting, checked_network
 
 
@@ -59,6 +60,8 @@ def _with_names(network: Network, text: str) -> str:
 def _parsed(network: Network, text: str, source: str) -> Expression:
     def checked(name: NodeRef | Variable | Alias) -> Expression:
         if isinstance(name, NodeRef) and name.name not in network.indices:
+            if name.name in network.levels:
+                return level_of(network.levels[name.name])
             if name.name.lower() in TRUTH_WORDS:
                 return TRUTH_WORDS[name.name.lower()]
             network.index(name.name, name.location)

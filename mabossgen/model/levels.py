@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from mabossgen.errors import ModelError
+from mabossgen.model.expressions import Arithmetic, Expression, NodeRef
+from mabossgen.model.logic import all_of
 
 
 def level_states(nodes: Sequence[str], level: object, what: str) -> dict[str, bool]:
@@ -22,3 +24,9 @@ def level_label(states: Mapping[str, bool], sign: str = "=") -> str:
     """`X=OFF`, `X=ON` or `X=1`, with that `sign`, for the `states` that `level_states` gave."""
     level, species = sum(states.values()), next(iter(states)).removesuffix("_b1")
     return species + sign + {0: "OFF", len(states): "ON"}.get(level, str(level))
+
+
+def level_of(nodes: Sequence[str]) -> Expression:
+    """A species' level, which is how many of its `nodes` are on before the first that is off."""
+    reached = (all_of(map(NodeRef, nodes[:level])) for level in range(1, len(nodes) + 1))
+    return Arithmetic(tuple("+" for _ in nodes[1:]), tuple(reached))

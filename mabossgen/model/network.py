@@ -112,20 +112,20 @@ class Stored(NamedTuple):
 
     def mutant(self, name: str) -> Mapping[str, bool]:
         """The nodes that the mutant of this `name` holds."""
-        if isinstance(held := _stored(self.mutants, name, "mutant", "p53=OFF"), str):
+        if isinstance(held := _stored(self.mutants, name, "mutant", "NODE=ON or NODE=OFF"), str):
             raise ModelError(f"the stored mutant {name} {held}")
         return held
 
     def state(self, name: str) -> tuple[Statement, ...]:
         """The statements that set the initial state of this `name`."""
-        return _stored(self.states, name, "initial state", "p53=1")
+        return _stored(self.states, name, "initial state", "NODE=PROBABILITY")
 
 
-def _stored(known: Mapping[str, _Value], name: str, kind: str, example: str) -> _Value:
+def _stored(known: Mapping[str, _Value], name: str, kind: str, form: str) -> _Value:
     if name not in known:
-        node, value = example.split("=")
-        usual = f"; give a node and its state, as in {example} or {{'{node}': '{value}'}}"
-        hint = suggestion(name, known) or (f"; it has {listed([*known])}" if known else usual)
+        hint = suggestion(name, known) or (
+            f"; it has {listed([*known])}" if known else f"; expected {form}"
+        )
         raise ModelError(f"the model's file stores no {kind} called {name!r}{hint}")
     return known[name]
 

@@ -164,7 +164,7 @@ def test_run_and_plot_draw():
         ("run toy.bnd --initial A=2", "probability"),
         ("run toy.bnd -v =2", "single quotes"),
         ("run toy.bnd -c toy_slow.cfg", "put -c toy.cfg first"),
-        ("convert toy.bnd -o toy.sbml", "only as .bnd and .cfg"),
+        ("convert toy.bnd -o toy.zginml", "written as .bnd, .sbml or .bnet"),
         ("convert toy.bnd -o toy", "would be overwritten"),
         ("compile toy.bnd -o toy.bnd", "would be overwritten"),
         ("plot nothing", "nothing"),

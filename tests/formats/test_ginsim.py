@@ -55,7 +55,7 @@ def archive(path, **entries):
 def path(tmp_path_factory):
     text = ginml(function(2, "S"))
     folder = tmp_path_factory.mktemp("ginsim")
-    return archive(folder / "m.zip", graph=text, mutant=MUTANTS, initialState=STATES)
+    return archive(folder / "m.dat", graph=text, mutant=MUTANTS, initialState=STATES)
 
 
 @pytest.fixture(scope="module")
@@ -109,9 +109,18 @@ def test_a_species_answers_to_its_own_name(model):
     assert level_of(model.with_config("S.istate = 0;")) == 0
     assert level_of(model.treat({"S": 0.25})) == 1.5
     assert level_of(model.treat({"X:1": 1})) == 1
+    assert level_of(model.with_rules({"X_b2": "S == 3", "X_b1": "S"})) == 1
     for wrong in (3, 0.5):
         with pytest.raises(ModelError, match="level from 0 to 2"):
             model.with_initial({"X": wrong})
+
+
+def test_ensembles_and_populations_take_a_species(path, model):
+    population = mabossgen.loads("node X_b1 {} node X_b2 {} death { rate = 1; }")
+    members = mabossgen.load_ensemble([path, model])
+    for each in (population, members):
+        assert each.mutate({"X": 1}).mutations == {"X_b1": "ON", "X_b2": "OFF"}
+        assert set(each.with_outputs("X").outputs) == {"X_b1", "X_b2"}
 
 
 def test_studies_take_a_species(model):

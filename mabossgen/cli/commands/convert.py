@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         required=True,
         metavar="PREFIX",
-        help="write PREFIX.bnd and .cfg, or one .sbml or .bnet",
+        help="write PREFIX.bnd and PREFIX.cfg, or the one file if it ends in .sbml or .bnet",
     )
 
 

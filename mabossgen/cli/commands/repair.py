@@ -11,7 +11,8 @@ examples:
 import argparse
 from pathlib import Path
 
-from mabossgen.api.model import model_paths, single_network
+from mabossgen.api.model import single_network
+from mabossgen.api.saving import model_paths
 from mabossgen.cli import options
 from mabossgen.cli.commands.score import add_experiment_options, experiments_of
 from mabossgen.cli.console import note
@@ -54,8 +55,8 @@ def execute(arguments: argparse.Namespace) -> None:
     experiments, written = experiments_of(arguments), []
     model = single_network(options.load_any(arguments), "a repair")
     if arguments.output is not None:
-        bnd, cfg = model_paths(arguments.output)
-        written = [bnd, cfg, bnd.with_name(f"{bnd.stem}_edits.csv")]
+        paths = model_paths(arguments.output)
+        written = [*paths, paths[0].with_name(f"{paths[0].stem}_edits.csv")]
     check_outputs(arguments, [experiments, arguments.constraints], [*written])
     with options.run_keywords(arguments) as keywords:
         for name in ("holdout", "rounds", "tolerance", "decimal"):

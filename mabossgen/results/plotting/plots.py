@@ -377,7 +377,10 @@ def _likeliest(
 def output_indices(outputs: Sequence[str], names: Sequence[str], nodes: Sequence[str]) -> list[int]:
     """The positions of `names`, or of one name, in `outputs`. An unknown name is refused."""
     given = [names] if isinstance(names, str) else names
-    names = [name_in_results(name, outputs, nodes) for name in given]
+    names = []
+    for name in (name_in_results(name, outputs, nodes) for name in given):
+        levels = [f"{name}_b{at}" for at in range(1, len(outputs) + 1) if name not in nodes]
+        names += [level for level in levels if level in outputs] or [name]
     if not names:
         raise ModelError("nodes names no output; leave it out to have them chosen")
     for name in names:
