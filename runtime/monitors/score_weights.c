@@ -80,7 +80,7 @@ static void list_ways(Scores *scores, const mbg_run *run) {
 }
 
 /* Counts the terms, and writes them too once they have their array. */
-static size_t list_terms(Scores *scores, double end_time) {
+static size_t list_score_terms(Scores *scores, double end_time) {
     double longest_step = 0;
     for (uint32_t w = 0; w < scores->way_count; w++) {
         longest_step = fmax(longest_step, isfinite(scores->waits[w]) ? scores->waits[w] : 0);
@@ -126,8 +126,8 @@ void weigh_ways(Scores *scores, mbg_run *run) {
     memcpy(scores->values, run->lanes.network.values, compiled_model.value_count * sizeof(double));
     list_ways(scores, run);
     if (!is_direct() &&
-        ALLOCATE(&run->memory, scores->terms, list_terms(scores, run->timeline.end))) {
-        scores->term_count = list_terms(scores, run->timeline.end);
+        ALLOCATE(&run->memory, scores->terms, list_score_terms(scores, run->timeline.end))) {
+        scores->term_count = list_score_terms(scores, run->timeline.end);
         /* A discrete step's length depends on all rates. */
         if (!scores->is_discrete) {
             drop_unscored_ways(scores);
