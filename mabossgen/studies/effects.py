@@ -12,7 +12,7 @@ from mabossgen.results.plotting.figures import figure_file
 from mabossgen.results.plotting.palettes import Palette, change_colours
 from mabossgen.simulation.estimates import Floats
 from mabossgen.simulation.events import event_columns
-from mabossgen.studies.study import StudyResult, is_clear, quantity_name
+from mabossgen.studies.study import StudyResult, axis_label, is_clear
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,7 +67,9 @@ def strongest_effects(result: StudyResult, count: int) -> tuple[list[Response], 
         ]
         return Response(names[at], reference[at], effects, strength[rows[count:], at])
 
-    moved = sorted(_ranked(strength.max(axis=0)), key=lambda at: at < len(result.outputs))
+    # Counts, times and scores are compared with shares by their relative change.
+    moved = _ranked(strength.max(axis=0) / np.fmax.reduce(abs(probability), initial=1))
+    moved.sort(key=lambda at: at < len(result.outputs))
     return [*map(response, moved[:_MOST_OUTPUTS])], len(moved)
 
 
@@ -135,10 +137,7 @@ def _draw_panels(result: StudyResult, figure: "Figure", palette: Palette | None)
         ax = figure.add_subplot(down, across, number)
         _draw(ax, response, bars, fall, rise)
         ax.set_title(f"{_shortened(response.output)} {_basis(result, response)}", size="medium")
-        quantity = quantity_name(response.output, result.nodes, result.counts_cells)
-        of_event = "Median time" if response.output.endswith("_median") else "Share that has had it"
-        is_output = response.output in result.outputs
-        ax.set_xlabel(f"{quantity} in the {result.ending}" if is_output else of_event)
+        ax.set_xlabel(axis_label([response.output], result.attributes))
     basis = WILD_TYPE if result.study.starts_with_wild_type else "the average"
     key = [Patch(color=rise, label=f"above {basis}"), Patch(color=fall, label=f"below {basis}")]
     note = f"{moved:,} outputs move; these {len(responses)} move most"

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mabossgen.api.base import BaseModel
-from mabossgen.errors import ModelError
+from mabossgen.errors import ModelError, not_for
 from mabossgen.results.states import state_names, with_error_names
 from mabossgen.simulation.driver import Outcome
 from mabossgen.simulation.estimates import Estimates, Floats, Series
@@ -34,6 +34,8 @@ class FurtherColumns(NamedTuple):
 
 
 def _state_names(model: BaseModel[Any]) -> list[str]:
+    if model.settings.init_pop is not None:
+        raise not_for("states (--states)", model._kind, "a row has each output's number of cells")
     if len(outputs := model.outputs) > _MOST_OUTPUTS_WITH_STATES:
         raise ModelError(
             f"{len(outputs):,} outputs have too many states for a column each; "

@@ -33,7 +33,8 @@ class Runs:
         self.layout, self._levels = layout, np.array(levels)
         self._positions = {level: at for at, level in enumerate(levels)}
         # Rounding must not take a share past 1.
-        self._highest = np.append(highest, np.full(len(layout.further_names), np.inf))
+        self._highest = np.full(len(layout.estimates), np.inf)
+        self._highest[: len(highest)][highest == 1] = 1
         self._places = np.full((len(levels),) * drugs, -1)
         self._done = 0
 

@@ -19,7 +19,7 @@ from mabossgen.simulation.estimates import Floats
 from mabossgen.studies.cohort import PATIENT, TREATMENT
 from mabossgen.studies.mixtures import INDICES
 from mabossgen.studies.responses import dose_columns, moved_outputs, outputs_of, responses_of
-from mabossgen.studies.study import is_clear, quantity_name
+from mabossgen.studies.study import axis_label, is_clear
 
 _MOST_CURVES = 8
 _MOST_TICKS = 40
@@ -72,7 +72,7 @@ def plot_doses(
             ax.errorbar(rows[drugs[0]], rows[name], rows.get(f"{name}_error"), color=c, fmt="o-")[0]
             for name, c in zip(names, _colours(table, names, palette), strict=True)
         ]
-        ax.set(xlabel=labels[0], ylabel=_quantity(table, names))
+        ax.set(xlabel=labels[0], ylabel=axis_label(names, table.attrs, "\n"))
         if not (table[names].to_numpy() < 0).any():
             ax.set_ylim(bottom=0)
         add_legend(ax, lines, [*map(node_label, names)])
@@ -88,7 +88,9 @@ def plot_doses(
         # A scale from 0 to 0 would be widened to both sides, and show 0 in its middle colour.
         scale, top = gradient_of(palette) or mpl.colormaps["Blues"], grid.max(axis=None) or 1
         bottom = np.nanmin(grid.to_numpy(), initial=0)
-        _heat_map(ax, grid, _quantity(table, names[:1]), cmap=scale, vmin=bottom, vmax=top)
+        _heat_map(
+            ax, grid, axis_label(names[:1], table.attrs, "\n"), cmap=scale, vmin=bottom, vmax=top
+        )
     ax.set(xlabel=labels[0], ylabel=labels[1])
     return ax
 
@@ -134,13 +136,13 @@ def plot_cohort(
         ax, rows = _titled(ax, table, node_label(name)), table.sort_values(name, kind="stable")
         errors, (colour,) = rows.get(f"{name}_error"), _colours(table, [name], palette)
         ax.errorbar(range(len(rows)), rows[name], errors, color=colour, fmt=".")
-        ax.set_ylabel(_quantity(table, [name]))
+        ax.set_ylabel(axis_label([name], table.attrs, "\n"))
         _label(ax.xaxis, list(rows[PATIENT]))
     else:
         change, responds = responses_of(table, name)
         ax = _titled(ax, table, f"Response of {node_label(name)}")
         order = change.mean(axis=1).sort_values(kind="stable").index
-        quantity = f"Change from untreated\nin the {_when_measured(table)}"
+        quantity = f"Change from untreated\nin the {table.attrs.get('ending', 'final state')}"
         _signed_map(ax, change.where(responds).loc[order].T, quantity, _NOISE, palette)
     ax.set_xlabel(f"Patients ({table[PATIENT].nunique():,})")
     return ax
@@ -196,16 +198,6 @@ def _colours(table: pd.DataFrame, names: Sequence[str], palette: Palette | None)
 
 def _model_nodes(table: pd.DataFrame) -> list[str]:
     return str(table.attrs.get("model_nodes", "")).split()
-
-
-def _when_measured(table: pd.DataFrame) -> str:
-    return str(table.attrs.get("ending", "final state"))
-
-
-def _quantity(table: pd.DataFrame, names: Sequence[str]) -> str:
-    nodes, counts_cells = _model_nodes(table), bool(table.attrs.get("counts_cells"))
-    words = dict.fromkeys(quantity_name(name, nodes, counts_cells) for name in names)
-    return f"{' or '.join(words).capitalize()} in the\n{_when_measured(table)}"
 
 
 def _chosen(table: pd.DataFrame, output: str | None) -> list[str]:

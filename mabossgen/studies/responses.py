@@ -44,7 +44,9 @@ def moved_outputs(table: "pd.DataFrame") -> list[str]:
     if TREATMENT in table:
         values = values - values.groupby(table[PATIENT]).transform("first")
         labels = list(table[TREATMENT].unique())
-    targets, spread = nodes_in(labels), values.std(ddof=0)
+    targets, spread = nodes_in(labels), values.std(ddof=0).fillna(0)
+    # Counts, times and scores are compared with shares by their relative change.
+    spread /= table[outputs].abs().max().fillna(1).clip(lower=1)
     return sorted(outputs, key=lambda name: (name in targets, -spread[name]))
 
 

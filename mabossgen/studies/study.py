@@ -1,8 +1,8 @@
 """A study: conditions of one model, each simulated to `max_time`, and the table that they give."""
 
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ UNTREATED = "untreated"
 _SIGNIFICANT_ERRORS = 4
 # An exact solution errs by less than this.
 _EXACT_ERROR = 1e-7
+_OF_EVENTS = {"share": "Share of cells with the event", "median": "Median time of the event"}
 
 
 class StudyKeywords(RunKeywords, total=False):
@@ -84,11 +85,16 @@ def is_clear(change: Floats, error: Floats, samples: Floats | int) -> NDArray[np
     return abs(change) > _SIGNIFICANT_ERRORS * np.fmax(error, least)
 
 
-def quantity_name(name: str, nodes: Sequence[str], counts_cells: bool) -> str:
-    """What the values of the column `name` are, as an axis calls them."""
-    if counts_cells:
-        return "Mean number of cells"
-    return "Probability" if name in nodes or name.startswith("state_") or not nodes else "Mean"
+def axis_label(names: Iterable[str], about: Mapping[Any, Any], space: str = " ") -> str:
+    """What the values in the columns of these `names` are, given their table's `attrs`."""
+    nodes, names = str(about.get("model_nodes", "")).split(), set(names)
+    kinds = {name.rpartition("_")[2] for name in names}
+    if len(kinds) == 1 and names.isdisjoint(nodes) and (word := _OF_EVENTS.get(kinds.pop())):
+        return word
+    are_shares = {name in nodes or name.startswith("state_") or not nodes for name in names}
+    word = "Value" if len(are_shares) > 1 else "Probability" if all(are_shares) else "Mean"
+    word = "Mean number of cells" if about.get("counts_cells") else word
+    return f"{word} in the{space}{about.get('ending', 'final state')}"
 
 
 @dataclass(frozen=True)
@@ -123,10 +129,19 @@ class StudyResult:
         return "; ".join(filter(None, [self.model_title, drug.regimen if drug else ""]))
 
     @property
-    def ending(self) -> str:
-        """The state of which the rows give values."""
-        time = self.settings.max_time
-        return "steady state" if self.layout.has_times else f"final state at time {time:g}"
+    def attributes(self) -> dict[str, Any]:
+        """The `attrs` of its table."""
+        time, is_steady = self.settings.max_time, self.layout.has_times
+        about = {
+            "seed": self.settings.seed_pseudorandom,
+            "title": self.title,
+            "ending": "steady state" if is_steady else f"final state at time {time:g}",
+            "model_nodes": " ".join(self.nodes),
+            "counts_cells": self.counts_cells or None,
+            MAX_TIME: None if is_steady else time,
+            SAMPLES: self.layout.samples,
+        }
+        return {key: value for key, value in about.items() if value is not None}
 
     def table(self) -> "pd.DataFrame":
         """A row for each variant, labels first, with the seed and title in `attrs`."""
@@ -136,16 +151,7 @@ class StudyResult:
         for at, (title, cells) in enumerate(labels.items()):
             table.insert(at, title, list(cells))
         table = table.drop(columns=[*self.left_out])
-        table.attrs.update(
-            seed=self.settings.seed_pseudorandom, title=self.title, ending=self.ending
-        )
-        table.attrs["model_nodes"] = " ".join(self.nodes)
-        if self.counts_cells:
-            table.attrs["counts_cells"] = True
-        if not self.layout.has_times:
-            table.attrs[MAX_TIME] = self.settings.max_time
+        table.attrs.update(self.attributes)
         if self.layout.samples is None:
             table[SAMPLES] = table[SAMPLES].astype(int)
-        else:
-            table.attrs[SAMPLES] = self.layout.samples
         return table

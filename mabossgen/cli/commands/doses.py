@@ -64,7 +64,7 @@ def execute(arguments: argparse.Namespace) -> None:
 def _summarise(result: StudyResult) -> str:
     table, columns = result.table(), [*result.study.labels()]
     for name in moved_outputs(table)[:_PRINTED_OUTPUTS]:
-        columns += [name, f"{name}_error", f"{name}_bliss"]
+        columns += [name, f"{name}_error", f"{name}_bliss", f"{name}_bliss_error"]
     shown = table[[name for name in columns if name in table]]
     text = shown.to_string(
         index=False, max_rows=_PRINTED_ROWS, na_rep="", float_format="{:.4f}".format
