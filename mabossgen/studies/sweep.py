@@ -45,7 +45,8 @@ def sweep(
         The model that each row changes.
     table
         A CSV or `.xlsx` file, or a DataFrame. After an optional column of ids, its columns are
-        `$variables`, nodes (ON or OFF) and `NODE.istate` probabilities. A blank changes nothing.
+        `$variables`, nodes (ON or OFF), `NODE.istate` probabilities, or those of any study,
+        such as `mutant`, `treatment` and `dose_NODE`. A blank changes nothing.
     decimal
         "point" or "comma", to settle what a number such as 1,250 means.
     **options

@@ -1,8 +1,9 @@
 """Simulate each row of a table, or move each variable up and down, and print the strongest effects.
 
 The table is a CSV, text or .xlsx file. After an optional column of ids, its columns are
-$variables, nodes (ON, OFF or blank) and NODE.istate probabilities. FILE.csv gets a row per
-variant: each output's probability at max_time, and its error.
+$variables, nodes (ON, OFF or blank), NODE.istate probabilities, and the mutant, treatment or
+dose_NODE of any study. FILE.csv gets a row per variant:
+each output's probability at max_time, and its error.
 
 examples:
   mabossgen sweep model.bnd --table patients.csv -o outcomes.csv
