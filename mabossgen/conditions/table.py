@@ -70,6 +70,10 @@ class ConditionTable:
             for at, (kind, name) in columns.items()
             if kind in ("error", "sd")
         }
+        if all(each.kind != "sd" for each in self.errors):
+            self.own.pop("count", None)
+        if "time" in self.own:
+            self.own.pop("max_time", None)
         self.measured = self._measured(columns)
         self._settings = {
             at: each

@@ -39,6 +39,7 @@ _WORDS = {
     Column("count"): r"n|replicates",
     Column("weight"): r"weights?",
 }
+_OWN_TITLES = ("time", "mutant", "treatment", "condition", "variant")
 _SUFFIXES = {"error": r"error|err|se|sem|std.?err(or)?", "sd": r"sd|std|st.?dev", "": "mean"}
 _UNIT = re.compile(r"(.+?) *[(\[]([^()\[\]]*)[)\]]")
 
@@ -99,10 +100,12 @@ class ConditionTitles(Titles[Column]):
         )
 
     def meanings(self, title: str) -> dict[Column, str]:
-        """The model's own names come first, unless only their letter case differs from a word's."""
-        if title not in self.known and (word := _word(title)):
+        """The model's own names come first, unless they only resemble a title of our own."""
+        found = super().meanings(title)
+        is_ours = title.casefold() in _OWN_TITLES and title not in self.known
+        if (is_ours or not found) and (word := _word(title)):
             return {word: title}
-        if found := super().meanings(title):
+        if found:
             return found
         if match := _UNIT.fullmatch(title):
             # No unit is converted, and so only times and variables may have any.
@@ -112,8 +115,9 @@ class ConditionTitles(Titles[Column]):
                 if match[2] == "%" or column.kind in ("time", "variable")
             }
         if match := re.fullmatch(r"dose[ _.](.+)|(.+)[ _.]dose", title, re.IGNORECASE):
+            spellings = [*super().meanings(name := match[1] or match[2]).values()]
             with suppress(ModelError):
-                targets = drug_targets(self._network, match[1] or match[2])
+                targets = drug_targets(self._network, spellings[0] if len(spellings) == 1 else name)
                 return {Column("dose", targets_label(targets)): title}
         for kind, suffix in _SUFFIXES.items():
             if match := re.fullmatch(rf"(.+?)[ _.]({suffix})", title, re.IGNORECASE):

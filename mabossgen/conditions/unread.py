@@ -23,7 +23,9 @@ EXPECTED = (
     "nodes and NODE.istate"
 )
 
-_COUNTING_TITLE = re.compile(r"n|cells|replicates?|rep|experiment|batch|index", re.IGNORECASE)
+_COUNTING_TITLE = re.compile(
+    r"n|cells|replicates?|rep|experiment|batch|index|max_time", re.IGNORECASE
+)
 # What studies write beside their outputs.
 _DERIVED_TITLE = re.compile(r"samples|state_.+|.+_(bliss|hsa|share|median)(_error)?")
 # Two letters swapped in a name of four are this alike.

@@ -86,10 +86,16 @@ def test_a_standard_deviation_is_an_error(columns, error):
     assert set(fitted(frame(DATA).assign(ERK_sd=0.02, **columns)).residuals.error) == {error}
 
 
+def test_sweep_reads_the_rules_of_a_screen_of_variants():
+    model = MODEL.with_rules({"p53": "AKT & !ERK"})
+    table = mabossgen.rule_variants(model, exact=True)
+    pd.testing.assert_frame_equal(mabossgen.sweep(model, table, exact=True), table)
+
+
 def test_a_drug_takes_its_dose_and_times_from_their_columns():
-    table = frame("drug,dose,mode,start\nAKT,0.4,rate,1")
     expected = MODEL.treat({"AKT": 0.4}, "rate", 1).run(exact=True).final_nodes().Proba["ERK"]
-    assert mabossgen.sweep(MODEL, table, exact=True).ERK[0] == pytest.approx(expected)
+    for text in ("drug,dose,mode,start\nAKT,0.4,rate,1", "Dose akt,Mode,drug_start\n40%,Rate,1"):
+        assert mabossgen.sweep(MODEL, frame(text), exact=True).ERK[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
