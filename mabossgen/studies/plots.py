@@ -37,22 +37,8 @@ def plot_doses(
 ) -> Axes:
     """Draw a dose response: curves for one drug, and a heat map for two.
 
-    Parameters
-    ----------
-    table
-        What `dose_response` returned.
-    output
-        The column to draw, which may be an index such as "Apoptosis_bliss". By default, the
-        outputs that move most, of which a heat map shows the first.
-    ax
-        The axes to draw on: by default those of a new figure.
-    palette
-        A dict of colours by output, a list of colours, or a colormap's name.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes.
+    The `table` is from `dose_response`. The `output` may be an index such as "Apoptosis_bliss". By
+    default it is those that move most, of which a heat map shows the first.
 
     Examples
     --------
@@ -104,24 +90,9 @@ def plot_cohort(
 ) -> Axes:
     """Draw who responds to which treatment, or without treatments each patient's probability.
 
-    A change from the untreated patient that is within noise is left grey.
-
-    Parameters
-    ----------
-    table
-        What `cohort` returned.
-    output
-        The output to draw: by default the one that moves most.
-    ax
-        The axes to draw on: by default those of a new figure.
-    palette
-        The colours of a fall and a rise, in a list or under "fall" and "rise" in a dict, or a
-        colormap's name. Without treatments, as in `plot_doses`.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes.
+    The `table` is from `cohort`, and the `output` is by default the one that moves most. A change
+    from untreated that is within noise is left grey. The `palette` has the colours of a fall and a
+    rise, in a list or under "fall" and "rise" in a dict, or is a colormap's name.
 
     Examples
     --------
@@ -153,19 +124,7 @@ def plot_epistasis(
 ) -> Axes:
     """Draw the epistasis of each pair of mutants as a heat map. A score within noise is left grey.
 
-    Parameters
-    ----------
-    scores
-        What `epistasis` returned.
-    ax
-        The axes to draw on: by default those of a new figure.
-    palette
-        As in `plot_cohort`.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes.
+    The `scores` are from `epistasis`, and the `palette` is as in `plot_cohort`.
 
     Examples
     --------

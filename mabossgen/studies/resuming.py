@@ -57,7 +57,7 @@ class ResumableCsv:
 
     def lacked(self, columns: Sequence[str], newer: Collection[str]) -> list[str]:
         """The `newer` columns, if a release began the file without them. It then goes on so."""
-        older = _line([name for name in columns if name not in newer])
+        older = csv_line([name for name in columns if name not in newer])
         return [name for name in columns if name in newer and self._content.startswith(older)]
 
     def resume(
@@ -76,7 +76,7 @@ class ResumableCsv:
         if self._content:
             self._check_fingerprint(fingerprint)
         self._fingerprint, self._stream = {**fingerprint, _ATTRIBUTES: attributes}, stream
-        self._header = _line(columns)
+        self._header = csv_line(columns)
         *lines, unfinished = self._content.split(b"\n")
         self._kept_bytes = len(self._content) - len(unfinished)
         if lines and lines[0] + b"\n" != self._header:
@@ -91,13 +91,13 @@ class ResumableCsv:
                 values = [*map(_value, line.split(b",")[len(label) - len(columns) :])]
             except ValueError:
                 raise self._changed(number) from None
-            if line + b"\n" != _line([*label, *values]):
+            if line + b"\n" != csv_line([*label, *values]):
                 raise self._changed(number)
             yield values
 
     def append(self, label: Labels, values: list[float]) -> None:
         """Write one row at once, after the header if it is the file's first."""
-        text = _line([*label, *values])
+        text = csv_line([*label, *values])
         with _writing(self._path):
             self._check_size()
             if self._kept_bytes is not None:
@@ -201,7 +201,7 @@ def _writing(path: Path) -> Iterator[None]:
         raise OutputError(f"cannot write {path}: {error.strerror}") from error
 
 
-def _line(cells: Iterable[str | float]) -> bytes:
+def csv_line(cells: Iterable[str | float]) -> bytes:
     """Text that stays text, numbers with all their digits, and a blank for NaN."""
     fields = (
         text_field(cell) if isinstance(cell, str) else "" if math.isnan(cell) else repr(cell)

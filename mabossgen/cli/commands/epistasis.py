@@ -10,10 +10,10 @@ from pathlib import Path
 
 from mabossgen.cli import options
 from mabossgen.cli.console import note
-from mabossgen.cli.reports import write_table
-from mabossgen.output import check_writable
+from mabossgen.output import check_writable, staged
 from mabossgen.results.plotting.figures import check_plot_path, figure_file
 from mabossgen.studies.epistasis import NULL_MODELS, epistasis
+from mabossgen.studies.resuming import csv_line
 
 PURPOSE = "score the pairs of a screen"
 POSITION = 42
@@ -50,7 +50,9 @@ def execute(arguments: argparse.Namespace) -> None:
         check_plot_path(plot)
     if output is not None:
         check_writable(output)
-        write_table(scores, output)
+        rows = [scores.columns, *scores.to_numpy().tolist()]
+        with staged() as stage:
+            stage.path(output).write_bytes(b"".join(map(csv_line, rows)))
     if plot is not None:
         from mabossgen.studies.plots import plot_epistasis
 
