@@ -18,10 +18,7 @@ _HEADER = (
     r"(?:(?:factor|function|rule|formulae?|expression|equation|regulator)s?|logic))\b"
 )
 _NODE_BLOCK = r"(?im)^[^#\n]{0,200}?\bnode\s++[^\s{=]++\s*+\{"
-_BND_WORDS = (
-    r"(?im)\b(?:logic|rate_up|rate_down)\s*+=[^=\n]*?[;}]"
-    r"|^[ \t]*+(?:node|death|division)\b[^=\n]{0,200}?\n?[ \t]*+[{}]"
-)
+_BND_WORDS = r"(?im)(?<![\w\"])(?:logic|rate_up|rate_down)\b|^[ \t]*+(?:node[ \t]++\w|death\s*+\{)"
 _SETTING = (
     r"(?im)^[ \t]*+(?:\$\w++|[^\n=]{1,999}\.(?:istate|is_internal|refstate|schedule)|time_tick"
     r"|max_time|sample_count|discrete_time|thread_count|seed_pseudorandom|MaBoSS|steps(?=\s*+=\s*+\d))\s*+="
@@ -56,7 +53,8 @@ def format_of(text: str, source: str) -> Format | None:
     named: Format | None = "boolnet" if is_bnet else None
     if name.endswith((".bnd", ".pbnd")):
         named = "bnd"
-    if re.search(_SETTING, body) or re.search(_BND_WORDS, body):
+    is_blocks = re.search("[{}]", body) and (named == "bnd" or re.search(_BND_WORDS, body))
+    if is_blocks or re.search(_SETTING, body):
         return named or "bnd"
     counts = {
         kind: len(re.findall(rf"(?m)^[ \t]*+(?:{line})", body)) for kind, line in _LINES.items()
