@@ -36,25 +36,33 @@ typedef union {
 
 #define EACH_PART(p) UNROLLED for (int p = 0; p < PARTS; p++)
 
-#define PLANE_OPERATION(name, expression)                                                          \
+/* A plane whose part p is `part_at(p)`. Loops here would double the time of compiling. */
+#if VECTOR_BYTES == 64
+#define PLANE_FROM(part_at) ((Plane){{part_at(0)}})
+#elif VECTOR_BYTES == 32
+#define PLANE_FROM(part_at) ((Plane){{part_at(0), part_at(1)}})
+#else
+#define PLANE_FROM(part_at) ((Plane){{part_at(0), part_at(1), part_at(2), part_at(3)}})
+#endif
+
+#define PLANE_OPERATION(name, part_at)                                                             \
     INLINE Plane name(Plane a, Plane b) {                                                          \
-        EACH_PART(p) {                                                                             \
-            a.part[p] = (expression);                                                              \
-        }                                                                                          \
-        return a;                                                                                  \
+        return PLANE_FROM(part_at);                                                                \
     }
 
-PLANE_OPERATION(both, a.part[p] & b.part[p])
-PLANE_OPERATION(either, a.part[p] | b.part[p])
-PLANE_OPERATION(differing, a.part[p] ^ b.part[p])
-PLANE_OPERATION(without, a.part[p] & ~b.part[p])
+#define BOTH_AT(p) a.part[p] & b.part[p]
+#define EITHER_AT(p) a.part[p] | b.part[p]
+#define DIFFERING_AT(p) a.part[p] ^ b.part[p]
+#define WITHOUT_AT(p) a.part[p] & ~b.part[p]
+#define SAME_AT(p) each_part
+
+PLANE_OPERATION(both, BOTH_AT)
+PLANE_OPERATION(either, EITHER_AT)
+PLANE_OPERATION(differing, DIFFERING_AT)
+PLANE_OPERATION(without, WITHOUT_AT)
 
 INLINE Plane plane_of(Vector each_part) {
-    Plane plane;
-    EACH_PART(p) {
-        plane.part[p] = each_part;
-    }
-    return plane;
+    return PLANE_FROM(SAME_AT);
 }
 
 INLINE Plane filled_plane(bool bit) {

@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-#include "simd/planes.h"
+#include "simd/intrinsics.h"
 
 typedef double Doubles __attribute__((vector_size(VECTOR_BYTES), may_alias));
 
@@ -52,7 +52,6 @@ INLINE void transpose_eight(Vector rows[8], int cell_bits) {
  *   planes_to_bytes  each lane's number, from `width` planes of its binary digits, lowest first
  *   bytes_to_planes  the reverse */
 #if VECTOR_BYTES == 64
-#include <immintrin.h>
 
 INLINE bool any_lane(Plane plane) {
     return _mm512_test_epi64_mask((__m512i)plane.part[0], (__m512i)plane.part[0]);
@@ -102,7 +101,6 @@ INLINE void bytes_to_planes(const LaneBytes *bytes, int width, Plane *planes) {
 }
 
 #elif VECTOR_BYTES == 32
-#include <immintrin.h>
 
 INLINE bool any_lane(Plane plane) {
     __m256i folded = (__m256i)(plane.part[0] | plane.part[1]);

@@ -1,7 +1,6 @@
 """Running the C compiler in a temporary folder, to make the bytes of a shared library."""
 
 import io
-import math
 import os
 import shlex
 import shutil
@@ -21,14 +20,17 @@ from mabossgen.errors import BuildError, describe_exit
 from mabossgen.parallel.allocation import memory_limit_advice
 from mabossgen.parallel.locks import no_fork
 
-_RUNTIME_OPTIMISATION = "-O2"
 # A model is straight-line code, on which more optimisation only costs time.
 _MODEL_OPTIMISATION = "-O1"
 # Past this many Boolean operators even that takes over half a minute, and none takes a third of it.
 _MOST_OPTIMISED_OPERATORS = 200_000
-# Reading the vector intrinsics' header takes longer than compiling most files, so the runtime is
-# compiled as a few units, side by side.
-_UNITS = 2
+# The runtime is compiled as a few units, side by side. These get -O2, since they work at every step
+# or write large files. The rest gets -O1, which takes a third less time and slows it by a few percent.
+_BUSY_UNITS = (
+    ("simd/*", "kernels/groups.c", "kernels/lanes_[!p]*"),
+    ("statistics/recorder.c", "statistics/state_recorder.c", "statistics/node_set.c"),
+    ("population/*", "text/*", "monitors/scores.c", "statistics/key_table.c"),
+)
 _MODEL_PARTS = ("", "simd", "kernels", "statistics", "monitors")
 # What a population's runtime shares with that of single cells.
 _SHARED_SOURCES = ("memory.c", "simd/random.c", "statistics/histogram.c", "statistics/key_table.c")
@@ -99,12 +101,16 @@ def population_sources() -> list[Path]:
 
 
 def _compile_all(tools: Toolchain, sources: list[Path], folder: Path) -> None:
-    size = math.ceil(len(sources) / _UNITS)
-    units = [
-        write_unit(folder / f"unit_{first}.c", sources[first : first + size])
-        for first in range(0, len(sources), size)
+    busy = [[path for path in sources if any(map(path.match, unit))] for unit in _BUSY_UNITS]
+    rest = [path for path in sources if not any(path in unit for unit in busy)]
+    half = len(rest) // 2
+    units = [*((unit, "-O2") for unit in busy), (rest[:half], "-O1"), (rest[half:], "-O1")]
+    commands = [
+        tools.compile_command(write_unit(folder / f"unit_{number}.c", unit), optimisation)
+        for number, (unit, optimisation) in enumerate(units)
+        if unit
     ]
-    run_commands([tools.compile_command(unit, _RUNTIME_OPTIMISATION) for unit in units], folder)
+    run_commands(commands, folder)
 
 
 def link(tools: Toolchain, folder: Path) -> bytes:

@@ -17,6 +17,11 @@ from mabossgen.errors import BuildError
 # A fused multiply-add rounds differently, and every CPU must give the same bits. The vectors are
 # written out, and those that a compiler makes of the scalar code slow it down.
 _FLAGS = ("-std=gnu11", "-ffp-contract=off", "-fno-tree-vectorize", "-fPIC", "-pipe")
+# Inlining large functions only lengthens the build, while -O1 needs small ones inlined.
+_GCC_FLAGS = ("-fno-inline-functions", "-finline-small-functions", "-fstrict-aliasing")
+# Tuned for no processor, gcc copies a plane in quarters, and the next read of it must wait. This
+# chooses no instructions, except to zig, which is why other compilers do not get it.
+_GCC_AVX2_FLAG = "-mtune=skylake-avx512"
 _EXPORTED = "mbg_*"
 _USUAL_COMPILERS = ("cc", "gcc", "clang")
 # Left alone, zig builds for this very CPU whatever the target, and spends half a minute of its
@@ -71,6 +76,8 @@ class Toolchain(NamedTuple):
         flags = [*_FLAGS, *self.target.flags, optimisation, *include_flags()]
         if self.system != "darwin":
             flags.append("-fno-semantic-interposition")  # Or gcc inlines no extern function.
+            if "gcc" in Path(self.command[0]).resolve().name:
+                flags += _GCC_FLAGS + (_GCC_AVX2_FLAG,) * (self.target.name == "avx2")
         return [*self.command, *flags, "-c", str(source), "-o", f"{source.stem}.o"]
 
     def link_command(self, objects: Iterable[Path], library: Path) -> list[str]:
