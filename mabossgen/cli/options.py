@@ -21,10 +21,11 @@ from mabossgen.api.base import BaseModel
 from mabossgen.api.loading import assemble, read_statements
 from mabossgen.api.model import Model
 from mabossgen.cli.console import note, warn
+from mabossgen.compiler.build.library import recall
 from mabossgen.errors import ModelError, OutputError
 from mabossgen.formats.cfg import parse_overrides
 from mabossgen.formats.models import configuration_beside, read_model
-from mabossgen.formats.tables import DECIMAL_MARKS
+from mabossgen.formats.reuse import reusing
 from mabossgen.model.drugs import MODES
 from mabossgen.model.network import Network
 from mabossgen.model.statements import Statement
@@ -187,7 +188,7 @@ def add_decimal_option(parser: argparse._ActionsContainer) -> None:
     """Add --decimal, which settles how a table's numbers are read."""
     parser.add_argument(
         "--decimal",
-        choices=DECIMAL_MARKS,
+        choices=("point", "comma"),
         help="the table's decimal mark, needed only where a number such as 1,250 is ambiguous",
     )
 
@@ -235,6 +236,7 @@ def _is_ensemble(source: str | list[str]) -> bool:
     return isinstance(source, list) or Path(source).is_dir() or source.lower().endswith(".zip")
 
 
+@reusing(recall)
 def load_model(arguments: argparse.Namespace) -> Model:
     """The model with every flag of `add_model_options` and `add_run_options` applied."""
     network, implied = read_model(arguments.model, use_sbml_names=arguments.use_sbml_names)

@@ -1,11 +1,11 @@
 """Networks in MaBoSS's `.bnd` language, and in PopMaBoSS's `.pbnd`, which extends it."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple, TypeAlias
-
-from lark import Token
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from mabossgen.errors import Location, ModelError, suggestion
 from mabossgen.formats.diagnosis import Fault
@@ -13,6 +13,7 @@ from mabossgen.formats.files import clean_text
 from mabossgen.formats.parsing import TRUTH_WORDS, ExpressionBuilder, locate, parse
 from mabossgen.formats.precedence import finished
 from mabossgen.formats.printing import unquote
+from mabossgen.formats.reuse import reusable
 from mabossgen.model.expressions import (
     ONE,
     ZERO,
@@ -36,6 +37,9 @@ from mabossgen.model.network import (
     checked_network,
 )
 
+if TYPE_CHECKING:
+    pass
+
 Redefinition: TypeAlias = Literal["refuse", "override", "augment"]
 
 _EVENT_RULES = {"death": "its rate", "division": "its rate, Node.daughter1 and Node.daughter2"}
@@ -56,6 +60,7 @@ class _Event(_Declaration):
     """
 
 
+@reusable
 def parse_network(
     text: str,
     source: str,
@@ -156,7 +161,7 @@ class _NetworkBuilder(ExpressionBuilder):
 
     def attribute(self, parts: list[Any]) -> tuple[str, Expression | str]:
         name, value = parts
-        return name.value, unquote(value) if isinstance(value, Token) else finished(value)
+        return name.value, unquote(value) if isinstance(value, str) else finished(value)
 
 
 def _without_aliases(expression: Expression, owner: str, location: Location) -> Expression:

@@ -1,17 +1,18 @@
 """Settings in MaBoSS's `.cfg` language, and the `name=value` lists of the command line."""
 
+from __future__ import annotations
+
 import re
 import struct
 from collections.abc import Sequence
-from typing import Any
-
-from lark import Token
+from typing import TYPE_CHECKING, Any
 
 from mabossgen.errors import Location, ModelError
 from mabossgen.formats.diagnosis import Fault
 from mabossgen.formats.files import clean_text
 from mabossgen.formats.parsing import TRUTH_WORDS, ExpressionBuilder, locate, parse
 from mabossgen.formats.precedence import Draft, finished
+from mabossgen.formats.reuse import reusable
 from mabossgen.model.evaluation import evaluate
 from mabossgen.model.expressions import (
     ONE,
@@ -36,6 +37,9 @@ from mabossgen.model.statements import (
     Statement,
 )
 
+if TYPE_CHECKING:
+    from lark import Token
+
 # Whole numbers of these lengths may not fit a double, and a seed must keep every digit.
 _LONG_INTEGER_DIGITS = range(16, 100)
 _DIGIT_VALUES = bytes.maketrans(b"01", b"\0\1")
@@ -46,6 +50,7 @@ _POPULATION_FORM = (
 )
 
 
+@reusable
 def parse_configuration(text: str, source: str) -> tuple[Statement, ...]:
     """Read a `.cfg` text or a `-e` expression; `source` names it in messages."""
     return tuple(parse("cfg", _ConfigurationBuilder, text, source, _hint))
@@ -138,7 +143,7 @@ class _ConfigurationBuilder(ExpressionBuilder):
 
 def _listed(nodes: Token | list[Token]) -> tuple[tuple[str, ...], Location]:
     """The names in brackets, and the place of the first."""
-    if not isinstance(nodes, Token):
+    if isinstance(nodes, list):
         return tuple(node.value for node in nodes), locate(nodes[0])
     names = tuple(name.strip() for name in re.findall(_LISTED_NAME, nodes[1:-1]))
     location = locate(nodes)

@@ -1,14 +1,17 @@
 """Syntax errors to messages that give the place, the cause and the likely correction."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 from collections.abc import Callable
-from typing import NamedTuple
-
-from lark import Token, UnexpectedCharacters, UnexpectedToken
-from lark.parsers.lalr_interactive_parser import InteractiveParser
+from typing import TYPE_CHECKING, NamedTuple
 
 from mabossgen.errors import Location, ModelError
+
+if TYPE_CHECKING:
+    from lark import Token, UnexpectedCharacters, UnexpectedToken
+    from lark.parsers.lalr_interactive_parser import InteractiveParser
 
 _LONGEST_QUOTE = 40
 _THOUSANDS = r"[1-9][0-9]{0,2}(?:,[0-9]{3})+"
@@ -58,6 +61,8 @@ def explain(
     hint: Callable[[Fault], str | None],
 ) -> ModelError:
     """Turn Lark's error into ours. `hint` is asked first for the cause."""
+    from lark import UnexpectedToken
+
     found = error.token.value if isinstance(error, UnexpectedToken) else ""
     if found.startswith("]"):
         found = "]"  # The rows that follow in a table are part of the same token.

@@ -1,5 +1,7 @@
 """What the Lark readers share: running a grammar, and building its lists and expressions."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections import deque
@@ -7,10 +9,7 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import Any
-
-from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
-from lark.parsers.lalr_interactive_parser import InteractiveParser
+from typing import TYPE_CHECKING, Any
 
 from mabossgen.errors import Location, ModelError, suggestion
 from mabossgen.formats.diagnosis import Fault, explain
@@ -18,6 +17,10 @@ from mabossgen.formats.files import clean_text
 from mabossgen.formats.precedence import Draft, finished, grouped, minus, negated, with_branch
 from mabossgen.model.expressions import ONE, ZERO, Alias, Call, NodeRef, Number, Variable
 from mabossgen.model.limits import MAX_OPEN_BRACKETS, MAX_PUNCTUATION
+
+if TYPE_CHECKING:
+    from lark import Lark, Token
+    from lark.parsers.lalr_interactive_parser import InteractiveParser
 
 TRUTH_WORDS = {"true": ONE, "false": ZERO}
 _GRAMMARS = Path(__file__).parent / "grammars"
@@ -135,6 +138,9 @@ def parse(
 
     `hint` names the cause of a syntax error that is particular to this grammar, if it knows one.
     """
+    # A command that reuses what it parsed before does not wait for this import.
+    from lark import Token, UnexpectedCharacters, UnexpectedToken
+
     text = clean_text(text)
     lark = _parser(grammar, builder)
     bulk = lark.get_terminal("PLAIN_ROWS").pattern.value if grammar == "cfg" else None
@@ -169,6 +175,8 @@ def _skips_comment(count: Token, parser: InteractiveParser, text: str) -> bool:
 
 @cache
 def _parser(grammar: str, builder: Callable[[], ExpressionBuilder]) -> Lark:
+    from lark import Lark
+
     names = [grammar] if grammar == "bnet" else ["expression", grammar]
     rules = [(_GRAMMARS / f"{name}.lark").read_text("utf-8") for name in names]
     return Lark("\n".join(rules), parser="lalr", lexer="basic", transformer=builder())

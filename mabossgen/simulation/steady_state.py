@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -164,6 +163,8 @@ def _first_at_rest(halves: list[Series], tolerance: float) -> int:
 
 def _movement(series: Series, later: Series) -> Floats:
     """How far each output strays in `series` from the last row of `later`, beyond the noise."""
+    from statistics import NormalDist  # It is slow to import, and most runs do without it.
+
     errors = NormalDist().inv_cdf(1 - _FALSE_ALARM / (2 * series.mean.size + 1))
     noise = errors * np.hypot(series.error, later.error[-1])
     beyond: Floats = (np.abs(series.mean - later.mean[-1]) - noise).max(axis=0, initial=0)

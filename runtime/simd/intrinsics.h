@@ -6,7 +6,7 @@
 #include "simd/planes.h"
 
 #if VECTOR_BYTES > 16
-#if __GNUC__ >= 8 && __GNUC__ <= 13 && !defined(__clang__) && !defined(__INTEL_COMPILER) &&        \
+#if __GNUC__ >= 8 && __GNUC__ <= 14 && !defined(__clang__) && !defined(__INTEL_COMPILER) &&        \
     !defined(__NVCOMPILER) && !defined(_IMMINTRIN_H_INCLUDED)
 #define _IMMINTRIN_H_INCLUDED
 /* clang-format off */

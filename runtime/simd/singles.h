@@ -4,8 +4,8 @@
 
 #include "simd/vectors.h"
 
-typedef uint32_t Integers __attribute__((vector_size(VECTOR_BYTES), may_alias));
-typedef float Floats __attribute__((vector_size(VECTOR_BYTES), may_alias));
+typedef uint32_t Integers __attribute__((vector_size(VECTOR_BYTES)));
+typedef float Floats __attribute__((vector_size(VECTOR_BYTES)));
 
 enum { VECTOR_SINGLES = VECTOR_BYTES / 4, PLANE_SINGLES = PARTS * VECTOR_SINGLES };
 

@@ -6,7 +6,7 @@
 
 #include "simd/intrinsics.h"
 
-typedef double Doubles __attribute__((vector_size(VECTOR_BYTES), may_alias));
+typedef double Doubles __attribute__((vector_size(VECTOR_BYTES)));
 
 typedef struct {
     uint8_t lane[LANES];

@@ -16,7 +16,11 @@ from processes import MABOSSGEN, finish, script, started, succeed, wait_until
 import mabossgen
 from mabossgen.compiler.build import cache
 from mabossgen.compiler.build.binding import open_library
+from mabossgen.compiler.build.library import recall
 from mabossgen.errors import BuildError
+from mabossgen.formats import cfg
+from mabossgen.formats.parsing import parse
+from mabossgen.formats.reuse import reusing
 
 
 def name_of(label):
@@ -333,3 +337,13 @@ def test_a_build_holds_up_neither_cached_models_nor_forked_children(toy, warm, t
     words = (sys.executable, "-W", "ignore", "-c", FORK_DURING_BUILD, toy, gate, compiling)
     outcome = succeed(*words, CC="", COMPILER_PATH=tmp_path)
     assert (outcome.stdout, outcome.stderr) == ("0\n0\n", "")
+
+
+def test_a_command_parses_a_text_again_only_when_it_has_changed(tmp_path, monkeypatch):
+    monkeypatch.setenv("MABOSSGEN_CACHE", str(tmp_path / "cache"))
+    parsed = []
+    monkeypatch.setattr(cfg, "parse", lambda *given: parsed.append(given[2]) or parse(*given))
+    with reusing(recall):
+        found = [cfg.parse_configuration(f"$k = {value};", "m.cfg") for value in (1, 1, 2)]
+    assert parsed == ["$k = 1;", "$k = 2;"]
+    assert found[0] == found[1] != found[2]

@@ -28,7 +28,7 @@ _LOCK = ".lock"
 _PARTIAL = ".partial"
 # The user may keep other files in the folder. Only names of this form are ever removed.
 _OWN_NAME = re.compile(
-    rf"[a-z0-9-]+-[0-9a-f]{{{KEY_DIGITS}}}\.(so|dylib|zip|py|txt)"
+    rf"[a-z0-9-]+-[0-9a-f]{{{KEY_DIGITS}}}\.(so|dylib|zip|py|txt|pickle)"
     r"(\.lock|(\.sha256)?(\.[0-9a-f]+\.partial)?)"
 )
 _ABANDONED_AFTER_SECONDS = 3600
@@ -273,6 +273,12 @@ def find(name: str) -> Cached | None:
         if (content := directory.read(name)) is not None:
             return Cached(directory.folder / name, content, reused=True)
     return None
+
+
+def offer(name: str, content: bytes) -> None:
+    """Keep a file that is easily made again, in place of any of that name, if that can be done."""
+    with suppress(OSError, BuildError):
+        _loadable_directories()[0].write(name, content, size_limit())
 
 
 def _store(name: str, content: bytes) -> Path:

@@ -25,7 +25,7 @@ _MODEL_OPTIMISATION = "-O1"
 # Past this many Boolean operators even that takes over half a minute, and none takes a third of it.
 _MOST_OPTIMISED_OPERATORS = 200_000
 # The runtime is compiled as a few units, side by side. These get -O2, since they work at every step
-# or write large files. The rest gets -O1, which takes a third less time and slows it by a few percent.
+# or write large files. The rest gets -O1, which takes a third less time to compile.
 _BUSY_UNITS = (
     ("simd/*", "kernels/groups.c", "kernels/lanes_[!p]*"),
     ("statistics/recorder.c", "statistics/state_recorder.c", "statistics/node_set.c"),

@@ -5,9 +5,12 @@
 
 import functools
 import os
+import pickle
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from io import FileIO
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from mabossgen.compiler import resources
 from mabossgen.compiler.build import cache
@@ -28,6 +31,7 @@ HEADERS: dict[Runtime, tuple[str, ...]] = {
 }
 # Lowering folds constants with `model`, and the C quotes the rules as `formats` prints them.
 _GENERATING_PACKAGES = ("model", "formats", "compiler")
+_LONGEST_RECALLED = 200_000
 
 
 class Built(NamedTuple):
@@ -84,6 +88,21 @@ def build_emitted(sources: Mapping[str, str]) -> Built:
 
     content_key = cache.key(*sources.values()) + _package_key("compiler/build")
     return _fetch("cell", content_key, make, TARGETS["portable"])
+
+
+def recall(call: str, make: Callable[[], Any]) -> Any:
+    """What `make` gave when it was last asked for this `call`, or else what it gives now."""
+    if len(call) > _LONGEST_RECALLED:
+        return make()
+    digest = cache.key(call, _generator_key()).encode()
+    # Calls share 256 files, so that a loop over edited models cannot crowd the cache.
+    name = f"parsed-{cache.key(digest[:2])}.pickle"
+    if (found := cache.find(name)) and found.content.startswith(digest):
+        return pickle.loads(found.content[len(digest) :])
+    value = make()
+    with suppress(RecursionError):
+        cache.offer(name, digest + pickle.dumps(value))
+    return value
 
 
 def copy_library(built: Built, destination: PathLike, runtime: Runtime = "cell") -> list[Path]:
@@ -172,11 +191,16 @@ def _generator_key() -> str:
 
 
 def _package_key(name: str) -> str:
-    return _folder_key(resources.PACKAGE / name, "*.py")
+    return _folder_key(resources.PACKAGE / name, (".py", ".lark"))
 
 
-def _folder_key(folder: Path, pattern: str = "[!.]*.*") -> str:
+def _folder_key(folder: Path, endings: tuple[str, ...] = ("",)) -> str:
     """A digest of the files at any depth, by their names and contents."""
-    paths = sorted(str(path) for path in folder.rglob(pattern) if path.is_file())
-    names = [path.removeprefix(str(folder)) for path in paths]
-    return cache.key(*names, *(Path(path).read_bytes() for path in paths))
+    parts: list[str | bytes] = []
+    # Every run does this, and pathlib would take twice as long.
+    for parent, _, names in sorted(os.walk(folder)):
+        for name in sorted(names):
+            if name.endswith(endings) and name.find(".") > 0:
+                with suppress(FileNotFoundError), FileIO(f"{parent}/{name}") as file:
+                    parts += (f"{parent.removeprefix(str(folder))}/{name}", file.readall())
+    return cache.key(*parts)

@@ -15,7 +15,6 @@ import numpy as np
 
 from mabossgen.errors import Location, ModelError
 from mabossgen.formats.files import read_text
-from mabossgen.formats.tables import find_header
 from mabossgen.model.limits import MAX_FILE_BYTES
 from mabossgen.results.states import distance_names
 from mabossgen.simulation.estimates import Floats
@@ -60,11 +59,17 @@ class Row(NamedTuple):
             raise self.refuse(f"expected a number, but found {text[:40]!r}") from None
 
 
+def _separator(lines: list[str]) -> str:
+    from mabossgen.formats.tables import find_header  # A run that only writes does without these.
+
+    return find_header(lines)[0]
+
+
 def read_rows(path: Path) -> Iterator[Row]:
     """The rows that are not empty, without the empty fields that pad them."""
     lines = ((number, line) for number, line in enumerate(read_lines(path), 1) if line.strip())
     head = list(islice(lines, 2))
-    separator, _ = find_header([line for _, line in head])
+    separator = _separator([line for _, line in head])
     for number, line in chain(head, lines):
         location = Location(str(path), number, 1)
         if fields := _split(line, separator, location):
@@ -74,7 +79,7 @@ def read_rows(path: Path) -> Iterator[Row]:
 def read_csv(path: Path) -> list[Row]:
     """A header and at least one row of its width, from a small file whose texts may span lines."""
     lines = [line + "\n" for line in read_text(path).split("\n")]
-    reader = csv.reader(lines, delimiter=find_header(lines[:1])[0] if "," not in lines[0] else ",")
+    reader = csv.reader(lines, delimiter=_separator(lines[:1]) if "," not in lines[0] else ",")
     try:
         rows = [Row(row, Location(str(path), reader.line_num, 1)) for row in reader if any(row)]
     except csv.Error as error:
