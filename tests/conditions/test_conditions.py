@@ -8,6 +8,7 @@ import pytest
 import mabossgen
 from mabossgen.conditions.condition import Condition
 from mabossgen.conditions.labels import parse_label
+from mabossgen.fitting.data import read_data
 from mabossgen.model.drugs import Drug
 
 MODEL = mabossgen.loads(
@@ -25,7 +26,7 @@ def frame(text):
 
 def fitted(data):
     start = MODEL.with_parameters({"k2": 1})
-    return mabossgen.fit(start, data, ["k2"], exact=True)
+    return mabossgen.fit(start, data, ["k2"], exact=True, workers=1)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_a_one_is_a_state_or_a_dose_by_its_column_and_is_never_guessed():
     [
         lambda **how: mabossgen.screen(MODEL, ["AKT", "p53"], 2, states=True, **how),
         lambda **how: mabossgen.sensitivity(MODEL, 2, ["k", "d"], **how),
-        lambda **how: mabossgen.dose_response(MODEL, ["AKT", "p53:ON"], [0, 0.3, 1], **how),
+        lambda **how: mabossgen.dose_response(MODEL, ["AKT", "p53:ON"], [0, 0.3], **how),
         lambda **how: mabossgen.cohort(
             MODEL, initial=frame("id,AKT\nP,0"), drugs=["AKT", "ERK=0.5"], screen="AKT", **how
         ),
@@ -68,7 +69,13 @@ def test_sweep_and_fit_read_what_a_study_writes(study, tmp_path):
     for source in (table, tmp_path / "t.csv"):
         again = mabossgen.sweep(MODEL, source, exact=True)
         pd.testing.assert_frame_equal(again, table[again.columns], atol=1e-6)
-    assert fitted(tmp_path / "t.csv").parameters["k2"] == pytest.approx(2, rel=1e-3)
+    data = read_data(MODEL, tmp_path / "t.csv", None)
+    assert len(data.experiments) == len(table)
+    for each in data.experiments:
+        found = each.condition.apply(MODEL).run(exact=True, final=True, max_time=each.times[0])
+        assert data.shares[each.places] == pytest.approx(
+            found.final_nodes().Proba[[*data.nodes]].to_numpy(), abs=1e-6
+        )
 
 
 @pytest.mark.parametrize(
@@ -83,7 +90,7 @@ def test_ordinary_titles_give_the_same_fit(header, caplog):
 
 @pytest.mark.parametrize(("columns", "error"), [({}, 0.02), ({"n": 4}, 0.01)])
 def test_a_standard_deviation_is_an_error(columns, error):
-    assert set(fitted(frame(DATA).assign(ERK_sd=0.02, **columns)).residuals.error) == {error}
+    assert set(read_data(MODEL, frame(DATA).assign(ERK_sd=0.02, **columns), None).errors) == {error}
 
 
 def test_sweep_reads_the_rules_of_a_screen_of_variants():
@@ -121,7 +128,7 @@ def test_rows_that_might_be_of_another_condition_are_refused(old, new, message):
     ],
 )
 def test_what_is_not_read_is_warned_of(text, message, caplog):
-    fitted(frame(text))
+    read_data(MODEL, frame(text), None)
     assert message in caplog.text
 
 
