@@ -117,6 +117,12 @@ class ConditionTable:
         except ModelError as error:
             raise self.error(str(error), row, column) from None
 
+    def is_named_whole(self) -> bool:
+        """Whether the `naming` columns alone give every row's condition."""
+        named = (self._condition(row, ["dose"]) for row in range(len(self.conditions)))
+        pairs = zip(named, self.conditions, strict=True)
+        return all({*a.label.split(";")} == {*b.label.split(";")} for a, b in pairs)
+
     def naming_cells(self, at: int) -> list[str | float]:
         """The cells of one of the `naming` columns, in which doses and times are numbers."""
         if at in self._labels or self._regimen.get(at) == "mode":
@@ -221,7 +227,7 @@ class ConditionTable:
 
         return min(without_row_numbers(self.table, candidates), key=rank, default=None)
 
-    def _condition(self, row: int) -> Condition:
+    def _condition(self, row: int, kinds: Collection[str] = _SETTING) -> Condition:
         given: dict[str, Any] = {}
         for at, part in self._regimen.items():
             value = self.read(row, at, str.lower if part == "mode" else self.numbers.read)
@@ -229,7 +235,7 @@ class ConditionTable:
         regimen = Regimen(**given)
         fields: dict[str, dict[str, Any]] = {"variable": {}, "initial": {}, "node": {}, "dose": {}}
         for at, (kind, name) in self._settings.items():
-            if not is_blank(self.table.rows[row].cells[at]):
+            if kind in kinds and not is_blank(self.table.rows[row].cells[at]):
                 values = self.read(row, at, partial(self._setting, kind, name, regimen)) or {}
                 if any(fields[kind].setdefault(key, new) != new for key, new in values.items()):
                     raise self.error("another column gives this node another level", row, at)

@@ -72,11 +72,12 @@ def _is_result(given: "ConditionTable", title: str) -> bool:
 
 
 def _splits_conditions(given: "ConditionTable", at: int) -> bool:
-    """Whether the column puts rows of one condition into groups, other than by counting them."""
-    cells = [row.cells[at] for row in given.table.rows]
-    if at == 0 and all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells):
-        return at in given.label_kinds
+    """Whether the column tells apart rows of one condition. A count must do so at one time."""
+    rows, time = given.table.rows, given.own.get("time")
+    cells = [row.cells[at] for row in rows]
     labels = [condition.label for condition in given.conditions]
+    if time is not None and at not in given.label_kinds and all(map(str.isdecimal, cells)):
+        labels = [f"{label} {row.cells[time]}" for label, row in zip(labels, rows, strict=True)]
     return len(set(zip(labels, cells, strict=True))) > len(set(labels))
 
 
@@ -94,7 +95,7 @@ def _refuse_lost_data(given: "ConditionTable", at: int) -> None:
     column, words = f"the column {title or 'without a name'}", {*STATE_WORDS, WILD_TYPE}
     if any(is_number(cell) or cell.upper() in words or "=" in cell for cell in cells):
         kind = "variable" if title.startswith("$") else "node"
-        hint = suggestion(title, given.titles.known)
+        hint = suggestion(title, given.titles.known) or f"; {EXPECTED}"
         raise given.column_error(f"{column} names no {kind} of the model{hint}", at)
     if any(_nodes_in(given, cell) for cell in cells if " " not in cell):
         raise given.column_error(

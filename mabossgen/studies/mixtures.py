@@ -15,6 +15,8 @@ INDICES = {"bliss": "Bliss index", "hsa": "highest-single-agent index"}
 
 # The step of a numerical slope, relative to the change that the drugs make together.
 _STEP = 1e-5
+# Such a slope is no more exact, and an index that cannot vary should have an error of 0.
+_ERROR_DIGITS = 8
 
 
 class Mixture(NamedTuple):
@@ -104,7 +106,7 @@ def synergy_indices(runs: Runs, mixtures: Sequence[Mixture], limits: Floats) -> 
         nudges = np.eye(len(terms))[:, :, None] * step
         slopes = (indices(terms + nudges) - indices(terms - nudges)) / (2 * step)
         by_run = np.einsum("ito,tr->iro", slopes, weights) * errors
-        found = np.stack([indices(terms), np.sqrt((by_run**2).sum(axis=1))])
+        found = np.stack([indices(terms), np.sqrt((by_run**2).sum(axis=1)).round(_ERROR_DIGITS)])
     untreated = runs.values[mixtures[0].places[0]]
     is_known = is_clear(change, change_error, layout.samples_in(untreated)) & np.isfinite(found[0])
     return np.where(is_known, found, np.nan).T.ravel()

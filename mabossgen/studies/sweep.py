@@ -81,6 +81,11 @@ def sweep_study(
     names: LabelColumns = {
         (table.header.cells[at] or _ID): given.naming_cells(at) for at in given.naming
     }
+    is_whole = bool(names) and given.is_named_whole()
+    if names and not is_whole:  # Read back, those columns alone would give other rows.
+        names["variant" if "condition" in table.header.cells else "condition"] = [
+            each.label for each in given.conditions
+        ]
     if ids is None and names:
         labels = [each.label for each in given.conditions]
         if len(names) == 1:
@@ -90,7 +95,8 @@ def sweep_study(
         cells_of_ids = [] if ids is None else [row.cells[ids] for row in table.rows]
         title = (ids is not None and table.header.cells[ids]) or _ID
         if names and len(set(cells_of_ids)) < len(cells_of_ids):
-            warn(f"{table.source}: the column {title} names the rows, and sets nothing")
+            if is_whole:
+                warn(f"{table.source}: the column {title} names the rows, and sets nothing")
             rows = zip(cells_of_ids, given.conditions, strict=True)
             labels = [f"{name} under {each.label}" for name, each in rows]
         else:

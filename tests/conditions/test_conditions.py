@@ -93,6 +93,12 @@ def test_a_standard_deviation_is_an_error(columns, error):
     assert set(read_data(MODEL, frame(DATA).assign(ERK_sd=0.02, **columns), None).errors) == {error}
 
 
+def test_a_sweep_writes_what_its_labels_leave_out():
+    table = mabossgen.sweep(MODEL, frame("mutant,$k\nWT,2\nWT,3\np53=ON,"), exact=True)
+    assert table.condition.tolist() == ["$k=2", "$k=3", "p53=ON"]
+    assert mabossgen.sweep(MODEL, table, exact=True).equals(table)
+
+
 def test_sweep_reads_the_rules_of_a_screen_of_variants():
     model = MODEL.with_rules({"p53": "AKT & !ERK"})
     table = mabossgen.rule_variants(model, exact=True)
@@ -122,6 +128,7 @@ def test_rows_that_might_be_of_another_condition_are_refused(old, new, message):
     ("text", "message"),
     [
         ("cell line,time,ERK\nHeLa,1,0.2\nMCF7,1,0.6", "passed over: cell line"),
+        ("id,time,ERK\n1,1,0.2\n2,1,0.6", "passed over: id"),
         ("AKT,time,ERK\nON,1,0.6\n,2,0.6", "if it means ON again"),
         ("time,ERK,ERK_error\n1,0.28,0.01\n2,0.44,", "1 values have no error"),
         ("condition,$k,time,ERK\nAKT KO,1,1,0.2", "AKT KO is taken for a name"),
