@@ -1,6 +1,5 @@
 """Running a study: the rows that its file does not hold yet, and one warning for all of them."""
 
-import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
@@ -58,7 +57,7 @@ def run_study(
     total, title = len(study.variants), title_of(model.network, model.settings)
     values = np.full((total, len(columns) - len(labels)), np.nan)
     report = options.progress or (lambda done, total: None)
-    resumed, left_out, start = 0, [], time.perf_counter()
+    resumed, left_out = 0, []
     with ExitStack() as stack:
         csv_file = None
         if (output := keywords.get("output")) is not None:
@@ -91,7 +90,7 @@ def run_study(
     result = StudyResult(study, layout, values, model.settings, title, model.nodes, (*left_out,))
     _warn_of_capped_rows(result, options)
     if warns_of_moving:
-        warn_of_moving_rows(model, result, options, time.perf_counter() - start)
+        warn_of_moving_rows(model, result, options)
     return result
 
 

@@ -3,10 +3,10 @@
 Recording curves in the rows themselves would make them up to three times slower.
 """
 
-import time
+from collections.abc import Sized
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from mabossgen.api.computation import measure
 from mabossgen.api.model import Model
 from mabossgen.errors import ModelError, SimulationError
 from mabossgen.model.warnings import warn
-from mabossgen.simulation.estimates import Floats, Series
+from mabossgen.simulation.estimates import Estimates, Floats, Series
 from mabossgen.simulation.options import RunOptions
 from mabossgen.studies.rows import deferred_warnings
 from mabossgen.studies.study import StudyResult
@@ -28,15 +28,15 @@ _LEAST_CHANGE = 0.01
 _DOUBTFUL, _CERTAIN, _DECIDING = 3, 6, 4.5
 _FEW_CELLS, _MORE_CELLS, _FEW_STEPS = 512, 4096, 4000
 _MOST_NODES_SOLVED = 10
-# The share of the study's time that looking may take, or else the seconds: until a row is found to
-# move, and then for counting such rows.
-_SEARCHING, _COUNTING = (0.05, 0.05), (0.1, 1.0)
+# Looking is limited by its work and not by the clock, so that a call always gives the same warning.
+# It takes this share of the study's steps, or else so many: until a row is found to move, and then
+# for counting such rows. Starting a run and solving a model are reckoned as steps too.
+_SEARCHING, _COUNTING = (0.05, 3e7), (0.1, 3e8)
+_STEPS_TO_START, _STEPS_TO_SOLVE = 30_000, 500_000
 
 
-def warn_of_moving_rows(
-    model: BaseModel[Any], result: StudyResult, options: RunOptions, seconds: float
-) -> None:
-    """Look at the rows in random order, for a small share of the `seconds` that they took."""
+def warn_of_moving_rows(model: BaseModel[Any], result: StudyResult, options: RunOptions) -> None:
+    """Look at the rows in a shuffled order, for a small share of the work that they took."""
     layout, count, variants = result.layout, len(result.outputs), result.study.variants
     options = replace(
         options.for_one_task(),
@@ -44,18 +44,23 @@ def warn_of_moving_rows(
         exact=options.exact and len(model.nodes) <= _MOST_NODES_SOLVED,
         random_sampling=not isinstance(model, Model),  # A few cells cannot go round all members.
     )
-    start, moving, seen = time.thread_time(), 0, 0
+    members = 1 if isinstance(model, Model) else len(cast(Sized, model))
+    overhead = _STEPS_TO_SOLVE if options.exact else _STEPS_TO_START * members
+    moving, seen, work, row_steps = 0, 0, 0, 0.0
     for at in np.random.RandomState(0).permutation(len(variants)):
         share, least = _COUNTING if moving else _SEARCHING
-        if time.thread_time() - start > max(share * seconds, least):
+        if work > max(share * len(variants) * row_steps / max(seen, 1), least):
             break
         values = result.values[at]
         row = Series(values[layout.means][:count], values[layout.errors][:count])
+        runs: list[Estimates] = []
         # A rate may turn bad after max_time, which is no fault of the study.
         with deferred_warnings(), suppress(ModelError, SimulationError):
             samples = int(layout.samples_in(values).item())
-            moving += _is_moving(variants[at].apply(model), options, row, samples)
+            moving += _is_moving(variants[at].apply(model), options, row, samples, runs)
             seen += 1
+            row_steps += overhead + samples * runs[0].steps / max(runs[0].samples, 1) / _LATER
+        work += sum(each.steps for each in runs) + overhead * max(len(runs), 1)
     if moving:
         among = f"{seen:,} rows" + f" looked at (of {len(variants):,})" * (seen < len(variants))
         warn(
@@ -65,7 +70,10 @@ def warn_of_moving_rows(
         )
 
 
-def _is_moving(model: BaseModel[Any], options: RunOptions, row: Series, samples: int) -> bool:
+def _is_moving(
+    model: BaseModel[Any], options: RunOptions, row: Series, samples: int, runs: list[Estimates]
+) -> bool:
+    """Each run that it takes to tell is added to `runs`."""
     settings = model.settings
     is_population = settings.init_pop is not None
     least = _LEAST_CHANGE * (max(row.mean[0], 1) if is_population else 1)
@@ -79,6 +87,7 @@ def _is_moving(model: BaseModel[Any], options: RunOptions, row: Series, samples:
         if not settings.discrete_time:
             values["time_tick"] = values["max_time"]
         estimates = measure(model, replace(options, settings=values)).estimates
+        runs.append(estimates)
         assert estimates.final_nodes is not None
         return estimates.final_nodes, estimates.steps
 
