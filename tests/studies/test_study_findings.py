@@ -23,12 +23,6 @@ PAIR = mabossgen.loads(
 )
 
 
-@pytest.fixture(autouse=True)
-def time_for_all_rows(monkeypatch):
-    monkeypatch.setattr("mabossgen.studies.settling._SEARCHING", (1, 60))
-    monkeypatch.setattr("mabossgen.studies.settling._COUNTING", (1, 60))
-
-
 @pytest.mark.parametrize("how", [{}, {"exact": True}, {"precision": 0.01}])
 def test_rows_that_still_move_are_counted_once_and_keep_their_values(how, caplog):
     chosen = mabossgen.sweep(SLOW, RATES, max_time=2, **how)
