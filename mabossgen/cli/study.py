@@ -182,5 +182,5 @@ def study_progress(output: Path | None, unit: str = "rows") -> Iterator[Callable
             yield report
     except KeyboardInterrupt:
         if finished and output:
-            note(f"The finished rows are in {output}; the same command resumes")
+            note(f"The finished {unit} are in {output}; the same command resumes")
         raise

@@ -197,9 +197,10 @@ def test_a_slow_answer_is_warned_of_and_found_at_the_steady_state(caplog):
     assert not interventions(model, GOAL, 1, max_time=30).meets_goal.any()
     assert "still moving at max_time = 30 under Gate=ON," in caplog.text
     caplog.clear()
+    model = MODEL.with_parameters({"slow": 1e-4})
     table = interventions(model, GOAL, 1, nodes=["Gate", "In"], steady_state=0.02)
     assert_answers(table, ["Gate=ON"])
-    assert table.max_time[0] > 300 and not caplog.text
+    assert table.max_time[0] > 30_000 and not caplog.text
 
 
 def test_workers_and_interruptions_change_nothing(tmp_path):

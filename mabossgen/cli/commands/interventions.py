@@ -74,8 +74,9 @@ def execute(arguments: argparse.Namespace) -> None:
         raise ModelError("--spare-config and --spare-mutate go with --spare MODEL GOAL")
     output = arguments.output
     options.protect_inputs(read, written := [output] if output else [])
+    kept = output and Path(f"{output}.race")
     nodes, levels = levels_by_node(arguments)
-    with options.run_keywords(arguments) as keywords, study_progress(output, "sets") as progress:
+    with options.run_keywords(arguments) as keywords, study_progress(kept, "sets") as progress:
         table = interventions(
             model,
             arguments.goal,

@@ -149,7 +149,7 @@ def _comparisons(truth: Expression, source: str) -> Iterator[Comparison]:
         if isinstance(part := pending.pop(), Not | Logical | Comparison | Conditional):
             raise ModelError(
                 f"in the {source}, {text} uses {format_expression(part)} as a share; join "
-                "comparisons as in A > 0.2 & A < 0.5, or give the condition a name with "
+                "comparisons as in A > 0.2 & !(A > 0.5), or give the condition a name with "
                 "with_readouts (--readout) for the share of cells that meet it"
             )
         pending += children(part)

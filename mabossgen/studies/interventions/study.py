@@ -30,6 +30,7 @@ from mabossgen.studies.interventions.sampling import shares_lanes
 from mabossgen.studies.interventions.search import Found, RaceFile, Search, nearest_misses
 from mabossgen.studies.interventions.subjects import Subject, race_of, subjects_of
 from mabossgen.studies.interventions.table import table_of
+from mabossgen.studies.interventions.timing import Timing
 from mabossgen.studies.layout import Layout
 from mabossgen.studies.resuming import ResumableCsv, open_resumable_csv
 from mabossgen.studies.screen import one_or_several
@@ -40,8 +41,6 @@ _MOST_SETS, _MOST_SETS_ALONE = 20_000_000, 1_000_000
 _MOST_USUAL_SAMPLES = 10_000
 # The sets whose movement is looked at: so many of the answers, and so many from all.
 _WATCHED_ANSWERS, _WATCHED_OTHERS = 20, 160
-# The steady state of those others only guides a first search, and so is rough.
-_ROUGH_CHANGE = 0.05
 
 
 def interventions(
@@ -108,7 +107,7 @@ def interventions(
         fingerprint = _fingerprint(given, choices, size, run, has_states)
         workers = run.workers_for(given[0].model.settings)
         search = Search(choices, size, workers, progress, RaceFile(file, fingerprint))
-        subjects = [each.at_rest(choices, [()], run) for each in given]
+        subjects = [Timing(choices, run).at_rest(each, [()]) for each in given]
         _check_untouched(subjects, choices, run)
         if file and output and overwrite:
             output.write_bytes(b"")  # An interrupted search must not resume into the old table.
@@ -241,9 +240,9 @@ def _searched(
     search: Search, subjects: Sequence[Subject], options: RunOptions
 ) -> tuple[list[Subject], Found, list[HeldSet]]:
     """The subjects with the time that they were given, what was found, and the nearest misses."""
-    choices, times = search.choices, None
+    choices, timing, times = search.choices, Timing(search.choices, options), None
     others = some_sets(choices, min(search.size, len(choices)), _WATCHED_OTHERS)
-    subjects = [each.at_rest(choices, others, options, _ROUGH_CHANGE) for each in subjects]
+    subjects = [timing.roughly_at_rest(each, others) for each in subjects]
     # Under steady_state, a search is made again if its leading sets need more time.
     while times != (times := [each.model.settings.max_time for each in subjects]):
         race = race_of(subjects, choices, options)
@@ -251,10 +250,10 @@ def _searched(
         found = search.run(race, seed)
         nearest = nearest_misses(race, found, seed)
         watched = [*found.answers[:: len(found.answers) // _WATCHED_ANSWERS + 1], *nearest]
-        subjects = [each.at_rest(choices, watched, options) for each in subjects]
+        subjects = [timing.at_rest(each, watched) for each in subjects]
     if options.steady_state is None:
         answers = [*map(set, found.answers)]
         others = [held for held in others if not any(each < set(held) for each in answers)]
         for each in subjects:
-            each.warn_if_moving(choices, watched, others, options)
+            timing.warn_if_moving(each, watched, others)
     return subjects, found, nearest

@@ -1,30 +1,18 @@
-"""The model or the spare model with its goal, and whether its cells have come to rest."""
+"""The model or the spare model with its goal, and the race that they make."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import compress
 from typing import Any
 
-import numpy as np
-
-from mabossgen.api.base import BaseModel, Change
-from mabossgen.errors import ModelError, SimulationError, listed, not_for
-from mabossgen.model.warnings import warn
+from mabossgen.api.base import BaseModel
+from mabossgen.errors import ModelError, not_for
 from mabossgen.simulation.options import RunOptions
 from mabossgen.studies.execution import checked_model
-from mabossgen.studies.interventions.candidates import Choice, HeldSet, condition_of, padded
+from mabossgen.studies.interventions.candidates import Choice
 from mabossgen.studies.interventions.goals import Goal, read_goal
-from mabossgen.studies.interventions.race import Race, Test, derived_seed
-from mabossgen.studies.interventions.sampling import for_few_cells, sampler_of, shares_lanes
-from mabossgen.studies.layout import Layout
-from mabossgen.studies.rows import simulate_rows
+from mabossgen.studies.interventions.race import Race, Test
+from mabossgen.studies.interventions.sampling import sampler_of, shares_lanes
 
-# Cells are still moving if, at so many times max_time, a share differs by more than its noise,
-# and either by the least change or enough to decide the goal.
-_LATER, _LEAST_CHANGE, _ROUNDING = 4, 0.01, 1e-6
-_FEW_CELLS, _SUSPECT_ERRORS = 512, 2.5
-_MORE_CELLS, _CLEAR_ERRORS = 4096, 4.5
 # At the first look of a race, with many sets to a run and with a run for each set.
 _FEWEST_CELLS, _FEWEST_CELLS_ALONE = 16, 256
 
@@ -36,7 +24,7 @@ class Subject:
     model: BaseModel[Any]
     goal: Goal
     source: str  # what messages call the goal
-    first: "Subject | None" = None  # as it was before a steady state gave it more time
+    first: "Subject | None" = None  # as it was before it was given more time
 
     @classmethod
     def of(
@@ -60,73 +48,11 @@ class Subject:
         """As `Model.with_settings`."""
         return replace(self, model=self.model.with_settings(**settings))
 
-    def at_rest(
-        self,
-        choices: Sequence[Choice],
-        sets: Sequence[HeldSet],
-        options: RunOptions,
-        least_change: float = 0,
-    ) -> "Subject":
-        """The subject with the time that any `steady_state` needs under each of the `sets`."""
-        if options.steady_state is None:
-            return self
-        # Starting each trial from the same time keeps the longest one within bounds.
-        first, shares = self.first or self, self.goal.shares
-        readouts = tuple(each for each in first.model.settings.readouts if each.name in shares)
-        model = first.model._changed(Change(formulas=readouts))
-        model = model.with_outputs([name for name in shares if name in model.nodes])
-        model = model.with_settings(samples=_FEW_CELLS)
-        change = max(options.steady_state, least_change)
-        options = replace(for_few_cells(model, options), steady_state=change)
-        conditions = [condition_of(choices, held, model) for held in sets]
-        rows = simulate_rows(model, conditions, options, Layout.of(model, options))
-        time = max([self.model.settings.max_time, *(float(row[-1]) for row in rows)])
-        return replace(self._lasting(time), first=first)
-
-    def warn_if_moving(
-        self,
-        choices: Sequence[Choice],
-        leading: Sequence[HeldSet],
-        others: Sequence[HeldSet],
-        options: RunOptions,
-    ) -> None:
-        """Compare the goal's shares with later ones. The `others` get only a few cells at first."""
-        goal, time = self.goal, self.model.settings.max_time
-        options = replace(options, exact=False)  # A solution takes far longer than these cells.
-
-        def moving(sets: Sequence[HeldSet], cells: int, errors: float) -> list[HeldSet]:
-            now, later = (
-                sampler(
-                    padded(sets),
-                    cells,
-                    derived_seed(self.model.settings.seed_pseudorandom, cells, at),
-                )
-                for at, sampler in enumerate(samplers)
-            )
-            variance = sum((x - goal.lowest) * (goal.highest - x) for x in (now, later)) / cells
-            noise = _ROUNDING + errors * np.sqrt(np.abs(variance))
-            decides = goal.judge(now, now)[0] != goal.judge(later, later)[0]
-            change = abs(later - now)
-            moves = (change > noise) & ((change > _LEAST_CHANGE) | decides[:, None])
-            return [*compress(sets, moves.any(axis=1))]
-
-        # A rate may turn bad after max_time, which is no fault of the search.
-        with suppress(ModelError, SimulationError):
-            both = self, self._lasting(_LATER * time)
-            samplers = [sampler_of(each.model, goal, choices, options) for each in both]
-            suspects = [*dict.fromkeys([*leading, *moving(others, _FEW_CELLS, _SUSPECT_ERRORS)])]
-            if found := moving(suspects, _MORE_CELLS, _CLEAR_ERRORS):
-                labels = [condition_of(choices, held).label for held in found]
-                warn(
-                    f"cells were still moving at max_time = {time:g} under {listed(labels)}, so a "
-                    f"longer run may meet the {self.source} with other sets; use steady_state "
-                    "(--steady-state 0.01), or raise max_time"
-                )
-
-    def _lasting(self, time: float) -> "Subject":
+    def lasting(self, time: float) -> "Subject":
+        """With this `max_time`, and in continuous time with as many windows as before."""
         now = self.model.settings
         tick = now.time_tick * (1 if now.discrete_time else time / now.max_time)
-        return self.with_settings(max_time=time, time_tick=tick)
+        return replace(self.with_settings(max_time=time, time_tick=tick), first=self.first or self)
 
 
 def subjects_of(model: BaseModel[Any], goal: object, spare: object) -> list[Subject]:
