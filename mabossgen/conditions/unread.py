@@ -27,7 +27,9 @@ _COUNTING_TITLE = re.compile(
     r"n|cells|replicates?|rep|experiment|batch|index|max_time", re.IGNORECASE
 )
 # What studies write beside their outputs.
-_DERIVED_TITLE = re.compile(r"samples|state_.+|.+_(bliss|hsa|share|median)(_error)?")
+_DERIVED_TITLE = re.compile(
+    r"samples|size|meets_goal|(state|spare)_.+|.+_(bliss|hsa|share|median)(_error)?"
+)
 # Two letters swapped in a name of four are this alike.
 _MISTYPED = 0.75
 

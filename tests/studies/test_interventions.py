@@ -217,6 +217,8 @@ def test_workers_and_interruptions_change_nothing(tmp_path):
     assert interventions(model, **options, seed=table.attrs["seed"], workers=2).equals(table)
     assert interventions(model, **options, output=output).equals(table)
     pd.testing.assert_frame_equal(pd.read_csv(output), table)
+    again = mabossgen.sweep(model, output, seed=table.attrs["seed"], max_time=3)
+    assert again.Death.equals(table.Death)
 
     with pytest.raises(OutputError, match=r"other settings: .*goal"):
         interventions(model, **options | {"goal": GOAL}, output=output)
