@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mabossgen.model.expressions import ONE, ZERO
 from mabossgen.revision.edits import Edit
-from mabossgen.revision.search import NOISE, PASSING, Search, with_edit
+from mabossgen.revision.search import PASSING, Search, with_edit
 from mabossgen.simulation.estimates import Floats
 
 # A round's first stage has about so many trials, and so many of its edits may add any regulator.
@@ -21,7 +21,9 @@ _SURVIVING_SHARE, _FINALISTS, _FINALISTS_PER_NODE = 1 / 3, 12, 4
 # The flips that a check of one edit may take, and a stage of a race. Starting a cell costs some.
 _FLIPS_PER_CHECK, _FLIPS_PER_STAGE, _FLIPS_TO_START = 1e7, 5e6, 20
 _FEWEST_SAMPLES, _FEWEST_CHECKED, _MOST_CHECKED, _MOST_SAMPLES = 32, 128, 4096, 16_384
-_PROBED_EXPERIMENTS = 8
+_PROBED_EXPERIMENTS, _TIED = 8, 0.8
+# In standard errors. A race makes thousands of comparisons, and a false one drops a good edit.
+_CLEAR = 3.5
 _EDITS_AT_ONCE = 64
 
 
@@ -97,12 +99,18 @@ class Race(Search):
         values, gains = np.empty((len(edits), 0, len(self._observations.nodes))), np.empty(0)
         while edits and done < len(order):
             numbers = order[done : max(2 * done, len(focus))]
-            values = np.concatenate([values, self._predict(edits, numbers)], axis=1)
+            # The survivors were lucky in the first experiments, so those are sampled afresh.
+            again = len(focus) * (done > len(focus))
+            fresh = self._predict(edits, [*order[:again], *numbers])
+            values = np.concatenate([fresh[:, :again], values[:, again:], fresh[:, again:]], axis=1)
             done += len(numbers)
             costs = [self._cost(with_edit(present, edit)) for edit in edits]
-            gains = self._gains(order[:done], values) - costs + self._cost(present)
+            earned = self._gains(order[:done], values)
+            gains = earned - costs + self._cost(present)
             ranked = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)].tolist()
-            room = min(int(len(edits) * _SURVIVING_SHARE), _FIRST_TRIALS // (2 * done))
+            # Many edits may mend the same, and only more experiments can tell which break nothing.
+            tied = np.count_nonzero(earned > _TIED * earned.max())
+            room = min(max(int(len(edits) * _SURVIVING_SHARE), tied), _FIRST_TRIALS // done)
             kept = _varied(ranked, edits, max(_FINALISTS, room * (done < len(order))))
             edits, values, gains = [edits[at] for at in kept], values[kept], gains[kept]
         return dict(zip(edits, gains.tolist(), strict=True))
@@ -117,7 +125,7 @@ class Race(Search):
         passes, fails = np.ones(present.shape, bool), self._fails()
         passes[observations.experiment_of[fails], observations.node_of[fails]] = False
         noise = np.maximum(errors, (error * np.c_[self._samples / samples] ** 0.5)[numbers])
-        has_stayed = passes[numbers] & (abs(means - present[numbers]) < NOISE * noise)
+        has_stayed = passes[numbers] & (abs(means - present[numbers]) < _CLEAR * noise)
         return np.where(has_stayed, present[numbers], means)
 
     def _gains(self, numbers: list[int], values: Floats) -> Floats:
