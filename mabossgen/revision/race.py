@@ -6,18 +6,19 @@ experiments, and so on. The last few are checked on all experiments, and kept if
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mabossgen.model.expressions import ONE, ZERO
 from mabossgen.revision.edits import Edit
-from mabossgen.revision.search import PASSING, Search, with_edit
+from mabossgen.revision.search import NOISE, PASSING, Search, with_edit
 from mabossgen.simulation.estimates import Floats
 
 # A round's first stage has about so many trials, and so many of its edits may add any regulator.
 _FIRST_TRIALS, _MOST_ADDITIONS = 4000, 4000
-_SURVIVING_SHARE, _FINALISTS, _FINALISTS_PER_NODE = 1 / 3, 12, 4
+_SURVIVING_SHARE, _FINALISTS, _FINALISTS_PER_NODE, _CHECKED = 1 / 3, 12, 6, 4
 # The flips that a check of one edit may take, and a stage of a race. Starting a cell costs some.
 _FLIPS_PER_CHECK, _FLIPS_PER_STAGE, _FLIPS_TO_START = 1e7, 5e6, 20
 _FEWEST_SAMPLES, _FEWEST_CHECKED, _MOST_CHECKED, _MOST_SAMPLES = 32, 128, 4096, 16_384
@@ -108,9 +109,11 @@ class Race(Search):
             earned = self._gains(order[:done], values)
             gains = earned - costs + self._cost(present)
             ranked = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)].tolist()
-            # Many edits may mend the same, and only more experiments can tell which break nothing.
-            tied = np.count_nonzero(earned > _TIED * earned.max())
-            room = min(max(int(len(edits) * _SURVIVING_SHARE), tied), _FIRST_TRIALS // done)
+            # Only more experiments can tell the tied apart, and noise must not lose the cheap ones.
+            least = _TIED * earned.max()
+            tied = sorted((at for at in ranked if earned[at] > least), key=costs.__getitem__)
+            ranked = [*dict.fromkeys([*chain(*zip(ranked, tied, strict=False)), *ranked])]
+            room = min(max(int(len(edits) * _SURVIVING_SHARE), len(tied)), _FIRST_TRIALS // done)
             kept = _varied(ranked, edits, max(_FINALISTS, room * (done < len(order))))
             edits, values, gains = [edits[at] for at in kept], values[kept], gains[kept]
         return dict(zip(edits, gains.tolist(), strict=True))
@@ -140,17 +143,28 @@ class Race(Search):
         return gains
 
     def _keep_best(self, finalists: Mapping[Edit, float]) -> bool:
-        """Take the best edit of each node in turn, if it still gains on top of those before it."""
-        start = self.state
-        for node in dict.fromkeys(edit.node for edit in finalists):
-            own = [edit for edit in finalists if edit.node == node]
-            for edit in own[: 2 if self.state is start else 1] if self._fails().any() else ():
-                state = self.checked(edit)
-                if self._gain(state) > self._noise(state):
-                    self.state = state
+        """Take the best of the first few, and then other nodes' edits that still gain on top."""
+        start, edits = self.state, [*finalists]
+        firsts = {edit.node: edit for edit in reversed(edits)}
+        for rivals in [edits[:_CHECKED], *([each] for each in edits if firsts[each.node] is each)]:
+            rivals = [e for e in rivals if self.state.edits.get(e.node) is start.edits.get(e.node)]
+            if rivals and self._fails().any():
+                states = {edit: self.checked(edit) for edit in rivals}
+                edit = max(states, key=lambda edit: self._gain(states[edit]))
+                if self._gain(states[edit]) > self._noise(states[edit]):
+                    self.state = states[edit]
                     self._note_rivals(edit, finalists)
-                    break
+        if not self._fails().any():
+            self._settle_doubts()
         return self.state is not start
+
+    def _settle_doubts(self) -> None:
+        """Before the search ends, rows near their thresholds get more samples."""
+        found = self.state.found
+        numbers = self._observations.in_doubt(found[0], found[1], NOISE)
+        self._trials.take(self.state.edits)
+        most = np.full(len(self._all), _MOST_SAMPLES)
+        found[:, numbers] = self._trials.predict([None], numbers, most, found)[:, 0]
 
 
 def _varied(ranked: list[int], edits: Sequence[Edit], room: int) -> list[int]:

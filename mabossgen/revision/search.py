@@ -129,10 +129,7 @@ class Search(ABC):
         return merits
 
     def _fails(self) -> NDArray[np.bool_]:
-        """The rows that count, and that fail by more than their standard error."""
-        (mean, error), observations = self.state.found, self._observations
-        may_pass = observations.margins(mean) >= -observations.got(error)
-        return ~may_pass & (observations.weights > 0)
+        return ~self._observations.passed(self.state.found[0]) & (self._observations.weights > 0)
 
 
 def with_edit(edits: Mapping[str, Edit], edit: Edit) -> dict[str, Edit]:
