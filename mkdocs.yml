@@ -17,6 +17,8 @@ nav:
       - Drugs and patients: drugs.md
       - Interventions: interventions.md
       - Fitting rates: fitting.md
+      - Attractors: attractors.md
+      - Checking and repairing: repair.md
       - Exact answers: exact.md
       - Readouts and events: events.md
       - Ensembles: ensembles.md

@@ -39,7 +39,15 @@ def check_fitting_rates(names):
     assert not names["too_short"].table["identifiable"]["repair"]
 
 
+def check_repairing_rules(names):
+    assert "fixed point" not in set(names["wrong"].attractors(shares=False).kind)
+    repaired = names["repaired"]
+    assert repaired.edits[["node", "new"]].to_numpy().tolist() == [["CycB", "!Cdc20 & !Cdh1"]]
+    assert repaired.table["passed"].all() and len(names["failures"])
+
+
 CHECKS = {
+    "repairing_rules": check_repairing_rules,
     "paper_figures": check_paper_figures,
     "from_pymaboss": check_from_pymaboss,
     "mutants_drugs_patients": check_mutants_drugs_patients,

@@ -41,7 +41,7 @@ def given(expression: Expression, nodes: Mapping[str, bool]) -> Expression:
         value = operate(expression.operator, truths)
         if (expression.operator, value) in (("&", 0), ("|", 1)):
             return Number(value)
-        parts = [Number(1), *rest] if expression.operator == "^" and value else rest
+        parts = [Number(1), *rest] if expression.operator == "^" and value else [*rest]
     return with_children(expression, parts)
 
 
@@ -64,7 +64,7 @@ def _bounds(expression: Expression) -> tuple[float, float]:
                 value = decisive == (decisive in truths)
                 return (value, value)
         case Conditional(branches, otherwise):
-            values = []
+            values: list[float] = []
             for condition, then in [*branches, (Number(1), otherwise)]:
                 if (truth := known_truth(condition)) is not False:
                     values += _bounds(then)

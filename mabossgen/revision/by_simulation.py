@@ -77,6 +77,7 @@ class BySimulation:
             block = Block(number, portions, names, jobs, job_of.tolist(), *words)
             for portion, run in finished_portions(block):
                 estimates = read_estimates(seed, [FINAL_NODES], run)
+                assert estimates.final_nodes is not None
                 found[:, portion.member] = np.take(estimates.final_nodes, self._columns, axis=1)
                 flips += estimates.steps
         return found, flips

@@ -109,11 +109,13 @@ class Race(Search):
             earned = self._gains(order[:done], values)
             gains = earned - costs + self._cost(present)
             ranked = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)].tolist()
-            # Only more experiments can tell the tied apart, and noise must not lose the cheap ones.
-            least = _TIED * earned.max()
-            tied = sorted((at for at in ranked if earned[at] > least), key=costs.__getitem__)
-            ranked = [*dict.fromkeys([*chain(*zip(ranked, tied, strict=False)), *ranked])]
-            room = min(max(int(len(edits) * _SURVIVING_SHARE), len(tied)), _FIRST_TRIALS // done)
+            # Noise grows with the gains, and so must the weight of a price if it is to count.
+            thrift = earned / max(earned.max(), self._unit) - np.divide(costs, self._unit)
+            cheap = sorted(ranked, key=lambda at: -thrift[at])
+            ranked = [*dict.fromkeys(chain(*zip(ranked, cheap, strict=True)))]
+            # Only more experiments can tell apart the edits that are tied.
+            tied = int(np.count_nonzero(earned > _TIED * earned.max()))
+            room = min(max(int(len(edits) * _SURVIVING_SHARE), tied), _FIRST_TRIALS // done)
             kept = _varied(ranked, edits, max(_FINALISTS, room * (done < len(order))))
             edits, values, gains = [edits[at] for at in kept], values[kept], gains[kept]
         return dict(zip(edits, gains.tolist(), strict=True))
@@ -129,7 +131,8 @@ class Race(Search):
         passes[observations.experiment_of[fails], observations.node_of[fails]] = False
         noise = np.maximum(errors, (error * np.c_[self._samples / samples] ** 0.5)[numbers])
         has_stayed = passes[numbers] & (abs(means - present[numbers]) < _CLEAR * noise)
-        return np.where(has_stayed, present[numbers], means)
+        values: Floats = np.where(has_stayed, present[numbers], means)
+        return values
 
     def _gains(self, numbers: list[int], values: Floats) -> Floats:
         """For each edit, the merit that its `values` in these experiments add."""

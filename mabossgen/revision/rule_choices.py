@@ -30,7 +30,8 @@ class RuleChoices:
         predictor, names = trials.predictor, trials.names
         assert isinstance(predictor, ByAttractors)
         groups = [(at, *group) for at, own in enumerate(predictor.cases) for group in own]
-        cases, reaches = [], [node in trials.reached[number] for number, _, _ in groups]
+        reaches = [node in trials.reached[at] and node not in dict(c.stuck) for at, _, c in groups]
+        cases = []
         for (_, _, case), is_reached in zip(groups, reaches, strict=True):
             ways = [{node: (gate, gate)} for gate in (FALSE, TRUE)] if is_reached else [{}]
             cases += [case._replace(exits={**case.exits, **way}) for way in ways]
@@ -110,8 +111,8 @@ class RuleChoices:
 
 def _pairs_inside(outer: NDArray[np.uint8], inner: NDArray[np.uint8]) -> NDArray[np.intp]:
     """The places of each `outer` space, above those of the `inner` ones that it holds."""
-    clashes = sum((outer == value).astype("f") @ (inner != value).T.astype("f") for value in (0, 1))
-    return np.array(np.nonzero(clashes == 0))
+    off, on = ((outer == value).astype("f") @ (inner != value).T.astype("f") for value in (0, 1))
+    return np.array(np.nonzero(off + on == 0))
 
 
 def _as_bits(flags: NDArray[np.bool_]) -> int:

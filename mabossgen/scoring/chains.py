@@ -56,7 +56,8 @@ def chain(
 
     # The search is by breadth, so that each kind of end is reached by its shortest chain.
     paths: list[tuple[Literal, ...]] = [((name, is_on),)]
-    seen, ends = {(name, is_on)}, {}
+    ends: dict[int, tuple[tuple[Literal, ...], list[str]]] = {}
+    seen = {(name, is_on)}
     for path in paths:
         _, end, causes = step(path[-1])
         if end is not None:

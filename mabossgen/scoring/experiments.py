@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, partial
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,6 @@ from mabossgen.errors import ModelError
 from mabossgen.formats.tables import Numbers, Row, Table, is_blank, read_table
 from mabossgen.lazy import pd
 from mabossgen.model.expressions import ZERO
-from mabossgen.model.settings import single_start
 from mabossgen.output import PathLike
 from mabossgen.scoring.observations import Expectation, Experiment, Observation
 from mabossgen.studies.resuming import attributes_of
@@ -185,6 +185,12 @@ class _Changes:
 
     def __init__(self, model: BaseModel[Any]) -> None:
         self._model, self._settings = model, model.settings
+        # The probability with which the wild type starts each node on, if it says.
+        self._chances = {
+            name: math.fsum(compress(group.probabilities, column))
+            for group in model.settings.initial
+            for name, column in zip(group.nodes, zip(*group.rows, strict=True), strict=True)
+        }
         self._is_input = cache(self._never_flips)
 
     def of(self, condition: Condition) -> frozenset[str]:
@@ -198,7 +204,7 @@ class _Changes:
             elif settings.mutations.get(name) != on:
                 found.add(f"{name}={on}")
         for name, chance in starts.items():
-            if single_start(name, chance) not in settings.initial:
+            if chance != self._chances.get(name, 0.5):
                 found.add(f"{name}.istate={chance:g}")
         values = {n: v for n, v in condition.parameters.items() if v != settings.variables.get(n)}
         rest = Condition(

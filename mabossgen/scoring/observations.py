@@ -68,7 +68,10 @@ class Observations:
         self.is_observed[[self.experiment_of, self.wild_type_of], self.node_of] = True
         self.weights = np.array([row.weight for row in rows], float)
         ranges = np.array([row.expectation[1:] for row in rows], float).T
-        self._low, self._high, self._slack, self._is_relative = ranges
+        self._low: Floats = ranges[0]
+        self._high: Floats = ranges[1]
+        self._slack: Floats = ranges[2]
+        self._is_relative: Floats = ranges[3]
         parents = _parents(rows)
         self._parents = np.concatenate(parents)
         self._first_parents = np.cumsum([0, *map(len, parents)])[:-1]
@@ -93,7 +96,8 @@ class Observations:
     def scores(self, predictions: Floats) -> Floats:
         """Each row's weight, times the agreement of every row under a subset of its changes."""
         factors = self.agreements(predictions)[..., self._parents]
-        return self.weights * np.multiply.reduceat(factors, self._first_parents, axis=-1)
+        scores: Floats = self.weights * np.multiply.reduceat(factors, self._first_parents, axis=-1)
+        return scores
 
     def margins(self, predictions: Floats) -> Floats:
         """How far each row is from failing, which is negative if it fails."""
@@ -121,10 +125,10 @@ class Observations:
         Each of its own rows counts in full, or else by its entry in `amounts`.
         """
         counts = np.diff([*self._first_parents, len(self._parents)])
-        by_row = np.bincount(self._parents, np.repeat(self.weights, counts))
-        by_row = by_row * (1 if amounts is None else amounts)
+        by_row = np.bincount(self._parents, np.repeat(self.weights, counts)).astype(float)
+        by_row *= 1 if amounts is None else amounts
         size = len(self.experiments)
-        own = np.bincount(self.experiment_of, by_row, size)
+        own = np.bincount(self.experiment_of, by_row, size).astype(float)
         return own + np.bincount(self.wild_type_of, by_row * self._is_relative, size)
 
     def effort(self) -> Floats:

@@ -115,7 +115,7 @@ def checked(
     if not isinstance(tolerance, int | float) or not 0 <= tolerance < 1:
         raise ModelError(f"tolerance is a number from 0 to below 1, not {tolerance!r}")
     options = RunOptions.of(keywords, ("by", "tolerance", "decimal"))
-    model = model.with_settings(**options.settings)  # type: ignore[arg-type]
+    model = model.with_settings(**options.settings)
     model = model.with_settings(seed=with_fixed_seed(model.settings).seed_pseudorandom)
     rows = read_observations(model, experiments, tolerance, decimal)
     if by == "attractors" and (
@@ -152,12 +152,12 @@ def score_table(setting: Setting) -> "pd.DataFrame":
         }
     )
     is_relative = [row.expectation.is_relative for row in rows]
-    table["wild_type"] = table["wild_type"].where(is_relative)
+    table["wild_type"] = table["wild_type"].where(np.array(is_relative))
     unused = ["time"] * bool(table["time"].isna().all()) + ["wild_type"] * (not any(is_relative))
     table["time"] = table["time"].astype(float).fillna(model.settings.max_time)
     if model._kind == Model._kind:
         is_high, whys = observations.too_high(values), [""] * len(rows)
-        for at in np.flatnonzero(~passed):
+        for at in np.flatnonzero(~passed).tolist():
             shares = dict(zip(names, values[observations.experiment_of[at]].tolist(), strict=True))
             lines = chain(*set_up(model, rows[at].experiment), shares, rows[at].node, is_high[at])
             whys[at] = STEP.join(lines)
