@@ -129,7 +129,8 @@ class Observations:
         by_row *= 1 if amounts is None else amounts
         size = len(self.experiments)
         own = np.bincount(self.experiment_of, by_row, size).astype(float)
-        return own + np.bincount(self.wild_type_of, by_row * self._is_relative, size)
+        stakes: Floats = own + np.bincount(self.wild_type_of, by_row * self._is_relative, size)
+        return stakes
 
     def effort(self) -> Floats:
         """For each experiment, a factor on its samples: its noise goes into all that it stakes."""
