@@ -4,9 +4,9 @@
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, ForwardRef, TypeAlias
 
-__all__ = ["FloatSeries", "LazyModule", "mpl", "pd"]
+__all__ = ["Axes", "Figure", "FloatSeries", "LazyModule", "mpl", "pd"]
 
 
 class LazyModule:
@@ -25,12 +25,15 @@ class LazyModule:
 
 if TYPE_CHECKING:
     import matplotlib as mpl
-    import matplotlib.axes
-    import matplotlib.figure  # noqa: F401
     import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
     FloatSeries: TypeAlias = pd.Series[float]
 else:
     mpl = LazyModule("matplotlib", "axes", "figure")
     pd = LazyModule("pandas")
-    FloatSeries = "pd.Series"  # Only pandas's stubs let a Series say what it holds.
+    Axes = ForwardRef("mpl.axes.Axes", module=__name__)
+    Figure = ForwardRef("mpl.figure.Figure", module=__name__)
+    # Only pandas's stubs let a Series say what it holds.
+    FloatSeries = ForwardRef("pd.Series", module=__name__)

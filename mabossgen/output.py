@@ -3,7 +3,7 @@
 import errno
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -54,6 +54,17 @@ def staged() -> Iterator[Stage]:
     with _scratch_stage() as stage:
         yield stage
         stage.publish()
+
+
+def write_all(files: Iterable[tuple[PathLike, str | bytes | Iterable[str | memoryview]]]) -> None:
+    """Write each path's content, which may come in pieces. All files appear, or none."""
+    with staged() as stage:
+        for path, content in files:
+            with stage.path(path).open("wb") as file:
+                for part in [content] if isinstance(content, str | bytes) else content:
+                    file.write(
+                        part.encode(errors="backslashreplace") if isinstance(part, str) else part
+                    )
 
 
 def make_folder(folder: PathLike) -> None:

@@ -61,9 +61,18 @@ def node_names(network: Network, names: object) -> list[str]:
     return [node for name in _names_in(names) for node in network.nodes_of(name)]
 
 
+def active_in(network: Network, state: str) -> list[str]:
+    """The nodes that a state's name, such as "A -- B" or "<nil>", lists as on."""
+    return node_names(network, [] if state == "<nil>" else state.replace("--", " ").split())
+
+
+def one_or_several(given: Any) -> Iterable[Any]:
+    """What was `given`, as a list of one if it is a single name or number."""
+    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def _names_in(names: object) -> list[str]:
-    is_one = isinstance(names, str) or not isinstance(names, Iterable)
-    return [str(names)] if is_one else [*map(str, names)]  # type: ignore[call-overload]
+    return [*map(str, one_or_several(names))]
 
 
 def is_by_name(table: Any) -> bool:

@@ -140,12 +140,7 @@ class BaseModel(ABC, Generic[_Result_co]):
         return self._changed(Change(drugs=(*drugs_given(self.network, doses, mode, start, end),)))
 
     def with_parameters(self, parameters: Mapping[str, float]) -> Self:
-        """Set `$variables`. Whatever the `.cfg` computes from them follows.
-
-        Parameters
-        ----------
-        parameters
-            The new values, by name with or without the `$`.
+        """Set `parameters`, by name with or without the `$`. What the `.cfg` derives follows.
 
         Examples
         --------
@@ -174,12 +169,7 @@ class BaseModel(ABC, Generic[_Result_co]):
         return self._extended(arguments.initial_statements(self.network, initial, self.outputs))
 
     def with_outputs(self, outputs: Iterable[str]) -> Self:
-        """Choose the nodes that results report. All others become internal.
-
-        Parameters
-        ----------
-        outputs
-            The names of the nodes.
+        """Make results report the nodes named in `outputs`. All others become internal.
 
         Examples
         --------
@@ -316,12 +306,7 @@ class BaseModel(ABC, Generic[_Result_co]):
         return attractor_table(model.program, self.settings, names, most, run if shares else None)
 
     def with_config(self, text: str) -> Self:
-        """Apply more lines of `.cfg`.
-
-        Parameters
-        ----------
-        text
-            The lines, which apply after those that the model already has.
+        """Apply the `.cfg` lines in `text`, after those that the model already has.
 
         Examples
         --------
@@ -370,11 +355,6 @@ class BaseModel(ABC, Generic[_Result_co]):
             For a population: stop with an error past this size. By default it may gain 100
             million cells.
 
-        Returns
-        -------
-        Result
-            The tables, plots and files of the run. An ensemble and a population have their own.
-
         Examples
         --------
         >>> model.run(samples=2000, seed=7).samples
@@ -393,6 +373,5 @@ class BaseModel(ABC, Generic[_Result_co]):
 
     def _changes(self) -> str:
         held = [f"{name}={state}" for name, state in self.mutations.items()]
-        return "".join(
-            f" {each}" for each in (*held, *(drug.label for drug in self.settings.drugs))
-        )
+        drugs = [drug.label for drug in self.settings.drugs]
+        return "".join(f" {each}" for each in (*held, *drugs))

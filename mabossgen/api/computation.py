@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
-from mabossgen.api.arguments import as_state, each_node_once, node_names
+from mabossgen.api.arguments import active_in, as_state, each_node_once, node_names
 from mabossgen.api.base import BaseModel
 from mabossgen.compiler.program import Program
 from mabossgen.errors import not_for
@@ -109,6 +109,5 @@ def _node_states(network: Network, state: object) -> dict[str, bool]:
     if hasattr(state, "items"):
         given = each_node_once(network, state.items(), "the state")
         return {name: as_state(value, f"the state of {name}") for name, value in given.items()}
-    if isinstance(state, str):
-        state = [] if state == "<nil>" else state.replace("--", " ").split()
-    return dict.fromkeys(node_names(network, state), True)
+    active = active_in(network, state) if isinstance(state, str) else node_names(network, state)
+    return dict.fromkeys(active, True)

@@ -67,10 +67,7 @@ def as_text(facts: dict[str, str]) -> str:
 
 
 def as_html(facts: dict[str, str]) -> str:
-    """A table for a notebook, with a row for each fact.
-
-    The texts are escaped; the labels are not.
-    """
+    """A table for a notebook. The texts are escaped, and the labels are not."""
     # Without these classes, a notebook would typeset what lies between two $variables.
     cell = 'style="text-align: left" class="tex2jax_ignore mathjax_ignore"'
     rows = (

@@ -2,9 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable
 
-from mabossgen.api.arguments import as_items, as_number, as_state
+from mabossgen.api.arguments import as_items, as_number, as_state, one_or_several
 from mabossgen.errors import ModelError, suggestion
 from mabossgen.model.drugs import MODES, Drug, LabelledTargets, Targets, targets_label
 from mabossgen.model.levels import level_label, level_states
@@ -36,10 +35,9 @@ def drugs_given(
 
 def drug_targets(network: Network, drug: object) -> Targets:
     """From "AKT", "p53:ON", "AKT+ERK", or several such names."""
-    names = drug if isinstance(drug, Iterable) and not isinstance(drug, str) else [drug]
     targets: dict[str, bool] = {}
     labels = []
-    for name in map(str, names):
+    for name in map(str, one_or_several(drug)):
         # A node's own spelling, such as CD4+, may hold these signs.
         start, _, rest = name.rpartition(":")
         is_one = network.has(name) or (network.has(start) and "+" not in rest)

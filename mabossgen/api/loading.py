@@ -33,6 +33,8 @@ def load(
 ) -> Model:
     """Read a model from its files, or take over one of pyMaBoSS's.
 
+    It is a `PopModel` if it uses PopMaBoSS's language.
+
     Parameters
     ----------
     model
@@ -46,11 +48,6 @@ def load(
         Values of `$variables`. They beat those in the files, and supply any that are missing.
     use_sbml_names
         Name the nodes of an SBML or GINsim file after their names, not their ids.
-
-    Returns
-    -------
-    Model
-        The model, ready to change or run. It is a `PopModel` if it uses PopMaBoSS's language.
 
     Examples
     --------
@@ -75,21 +72,9 @@ def load(
 
 
 def loads(bnd: str, *cfgs: str, parameters: Mapping[str, float] | None = None) -> Model:
-    """Read a model from text.
+    """Read a model as `load` does, but from the text `bnd` and the texts `cfgs` of its settings.
 
-    Parameters
-    ----------
-    bnd
-        The text of a model, in any format that `load` reads.
-    *cfgs
-        The texts of `.cfg` files, applied in order.
-    parameters
-        Values of `$variables`. They beat those in the texts, and supply any that are missing.
-
-    Returns
-    -------
-    Model
-        The model, ready to change or run. It is a `PopModel` if it uses PopMaBoSS's language.
+    `parameters` are values of `$variables`, which beat those in the texts.
 
     Examples
     --------
@@ -112,7 +97,7 @@ def read_statements(sources: Iterable[Path | str], text_name: str = "-e") -> lis
     return statements
 
 
-def _warn_caller(message: str) -> None:
+def warn_caller(message: str) -> None:
     warnings.warn(message, stacklevel=4)
 
 
@@ -121,7 +106,7 @@ def assemble(
     statements: tuple[Statement, ...],
     parameters: Mapping[str, float] | None = None,
     mutations: Mapping[str, bool] | None = None,
-    warn: Callable[[str], None] = _warn_caller,
+    warn: Callable[[str], None] = warn_caller,
 ) -> Model:
     """The model of these parts. `warn` is told of what its author probably did not mean."""
     for message in (*network_warnings(network), *configuration_warnings(statements)):

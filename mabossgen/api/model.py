@@ -14,7 +14,7 @@ from mabossgen.api.saving import model_paths, save_model
 from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError, not_for
 from mabossgen.formats.rules import with_rules
-from mabossgen.lazy import FloatSeries, pd  # noqa: F401 (the hint of rates needs it)
+from mabossgen.lazy import FloatSeries
 from mabossgen.model.configuration import resolve
 from mabossgen.model.drugs import Drug, RateFactors
 from mabossgen.model.frozen import FrozenDict, freeze_fields
@@ -155,11 +155,6 @@ class Model(BaseModel["mabossgen.Result"]):
             The state as `{"A": 1, "B": 0}`, as its active nodes `["A", "C"]`, or by its name
             `"A -- C"`. Nodes that are not named are off.
 
-        Returns
-        -------
-        pandas.Series
-            The rate of each node.
-
         Examples
         --------
         >>> model.rates("Signal").to_dict()
@@ -183,11 +178,6 @@ class Model(BaseModel["mabossgen.Result"]):
         cfg
             The settings' file. By default it lies beside the network's.
 
-        Returns
-        -------
-        tuple of pathlib.Path
-            The files.
-
         Examples
         --------
         >>> [path.name for path in model.save("copy")]
@@ -198,12 +188,7 @@ class Model(BaseModel["mabossgen.Result"]):
         return paths
 
     def summary(self) -> str:
-        """Describe the model, as `mabossgen check` does.
-
-        Returns
-        -------
-        str
-            Its nodes, inputs, outputs, variables and settings, a line for each.
+        """Describe the nodes, inputs, outputs, variables and settings, as `mabossgen check` does.
 
         Examples
         --------

@@ -10,7 +10,7 @@ from mabossgen.formats.formulas import warn_of_unsaved
 from mabossgen.model.network import Network
 from mabossgen.model.settings import Settings
 from mabossgen.model.warnings import warn
-from mabossgen.output import PathLike, staged
+from mabossgen.output import PathLike, write_all
 
 _LOGICAL = (".sbml", ".xml", ".bnet")
 _ONLY_READ = (".zginml", ".ginml", ".aeon", ".booleannet")
@@ -46,14 +46,8 @@ def save_model(network: Network, settings: Settings, paths: tuple[Path, ...]) ->
         from mabossgen.formats.logical_export import format_logical
 
         text, note = format_logical(network, settings, paths[0])
-        _write(paths, (text,))
+        write_all([(paths[0], text)])
         warn(note)
     else:
         warn_of_unsaved(settings)
-        _write(paths, format_model(*with_drugs_in_rules(network, settings)))
-
-
-def _write(paths: tuple[Path, ...], texts: tuple[str, ...]) -> None:
-    with staged() as stage:
-        for path, text in zip(paths, texts, strict=True):
-            stage.path(path).write_text(text, "utf-8")
+        write_all(zip(paths, format_model(*with_drugs_in_rules(network, settings)), strict=True))

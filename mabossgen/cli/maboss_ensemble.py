@@ -13,7 +13,7 @@ from mabossgen.ensembles.ensemble import Ensemble
 from mabossgen.ensembles.loading import read_members
 from mabossgen.errors import ModelError
 from mabossgen.parallel.progress import progress_bar
-from mabossgen.results.files.saving import check_prefix
+from mabossgen.results.files.saving import check_prefix, save_as_maboss
 from mabossgen.simulation.options import RunOptions
 
 
@@ -29,7 +29,7 @@ def run_members(arguments: argparse.Namespace, warn: Callable[[str], None]) -> N
         # Scripts that call MaBoSS cannot do without the states.
         options = replace(options, keeps_members=arguments.save_individual)
         record = run(ensemble, options, "always").record
-    as_maboss.save_run(record, prefix, arguments.hexfloat, arguments.format)
+    save_as_maboss(record, prefix, arguments.hexfloat, arguments.format)
     for member, name in enumerate(record.member_names) if arguments.save_individual else ():
         as_maboss.save_member(record, member, prefix, arguments.hexfloat, arguments.format)
         if member not in record.member_tables:

@@ -10,9 +10,8 @@ from mabossgen.api.model import Model
 from mabossgen.cli import options
 from mabossgen.cli.console import note
 from mabossgen.errors import not_for
-from mabossgen.output import check_writable
 from mabossgen.parallel.progress import progress_bar
-from mabossgen.results.files.saving import check_prefix
+from mabossgen.results.files.saving import MEMBERS_SUFFIX, USUAL_SUFFIXES, check_prefix
 from mabossgen.results.plotting import figures
 from mabossgen.simulation.options import RunOptions
 
@@ -58,7 +57,7 @@ def run_and_save(
     elif arguments.format != "csv":
         raise not_for("--format", model._kind, "it is for single cells")
     if prefix is not None:
-        _check_prefix(model, prefix)
+        check_prefix(prefix, _suffixes(model))
     unit = "populations" if model.network.events else "trajectories"
     unit = "windows" if getattr(arguments, "exact", False) else unit
     with options.run_keywords(arguments) as keywords, progress_bar(unit) as bar:
@@ -68,14 +67,9 @@ def run_and_save(
     return result, [] if prefix is None else result.save(prefix, **notation)
 
 
-def _check_prefix(model: BaseModel[Any], prefix: str) -> None:
+def _suffixes(model: BaseModel[Any]) -> tuple[str, ...]:
     if model.network.events:
-        from mabossgen.populations.popmaboss import files
+        from mabossgen.populations.popmaboss.files import SUFFIXES
 
-        files.check_prefix(prefix)
-        return
-    check_prefix(prefix)
-    if not isinstance(model, Model):
-        from mabossgen.ensembles.result import MEMBERS_SUFFIX
-
-        check_writable(prefix + MEMBERS_SUFFIX)
+        return SUFFIXES
+    return USUAL_SUFFIXES if isinstance(model, Model) else (*USUAL_SUFFIXES, MEMBERS_SUFFIX)

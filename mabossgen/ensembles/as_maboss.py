@@ -6,9 +6,8 @@ from mabossgen.ensembles.ensemble import Ensemble
 from mabossgen.ensembles.loading import Loaded, assemble_ensemble
 from mabossgen.ensembles.result import EnsembleRecord
 from mabossgen.model.statements import SetOption, Statement
-from mabossgen.output import staged
-from mabossgen.results.files.saving import add_empty_files, save
-from mabossgen.results.record import Record
+from mabossgen.output import write_all
+from mabossgen.results.files.saving import save_as_maboss
 
 
 def assemble(
@@ -27,22 +26,14 @@ def assemble(
     return assemble_ensemble(loaded, [*options.values(), *statements], overrides, warn)
 
 
-def save_run(record: Record, prefix: str, hexfloat: bool = False, format: str = "csv") -> None:
-    """Write the files of the pooled run or of a member, with those that MaBoSS leaves empty."""
-    written = save(record, prefix, hexfloat=hexfloat, format=format)
-    if record.estimates.nodes is not None:
-        add_empty_files(prefix, written, format)
-
-
 def save_member(
     record: EnsembleRecord, member: int, prefix: str, hexfloat: bool = False, format: str = "csv"
 ) -> None:
     """Write PREFIX_model_i_*. They are empty if no trajectory drew the member."""
     prefix = f"{prefix}_model_{member}"
     if member in record.member_tables:
-        save_run(record.of_member(member), prefix, hexfloat, format)
+        save_as_maboss(record.of_member(member), prefix, hexfloat, format)
         return
     # Files of an earlier run must not pass for this one's.
-    with staged() as stage:
-        for stem in ("finalprob" if record.estimates.nodes is None else "probtraj", "fp"):
-            stage.path(f"{prefix}_{stem}.{format}")
+    stems = "finalprob" if record.estimates.nodes is None else "probtraj", "fp"
+    write_all((f"{prefix}_{stem}.{format}", "") for stem in stems)

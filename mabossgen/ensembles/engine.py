@@ -157,17 +157,9 @@ class EnsembleEngine(Engine):
     def rates(self, settings: Settings, states: States) -> Floats:
         # Whichever member reached a state, the rules of all are tried in it.
         variables = {(*own.variables.items(),) for own in self.tabulated.own_settings}
-        return np.vstack(
-            [
-                written_rates(
-                    self.program.network,
-                    self.members.rules,
-                    replace(settings, variables=dict(values)),
-                    states,
-                )
-                for values in variables
-            ]
-        )
+        each = (replace(settings, variables=dict(values)) for values in variables)
+        network, rules = self.program.network, self.members.rules
+        return np.vstack([written_rates(network, rules, own, states) for own in each])
 
     def recording(self, settings: Settings, options: RunOptions) -> Recording:
         # Pooling states over time costs more than a replay.

@@ -1,7 +1,7 @@
 """Many networks over the same nodes, as an immutable value that can be changed, run and saved."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import ClassVar, Self
@@ -79,15 +79,7 @@ class Ensemble(BaseModel[EnsembleResult]):
     def save(self, folder: PathLike) -> list[Path]:
         """Write each member as a `.bnd` and a `.cfg`, which `load_ensemble(folder)` reads back.
 
-        Parameters
-        ----------
-        folder
-            It is made if need be, and must hold no other networks.
-
-        Returns
-        -------
-        list of pathlib.Path
-            The files.
+        The `folder` is made if need be, and must hold no other networks.
 
         Examples
         --------
@@ -125,15 +117,11 @@ class Ensemble(BaseModel[EnsembleResult]):
         for member, estimates in members.items():
             rows.mean[member], rows.error[member] = last_row(estimates)
         record = replace(record, estimates=pooled, model_name=self.collection.name)
-        return EnsembleResult(
-            EnsembleRecord(
-                **{each.name: getattr(record, each.name) for each in fields(record)},
-                plan=plan,
-                member_names=self.members,
-                member_nodes=rows,
-                member_tables=members if options.keeps_members else {},
-            )
+        tables = members if options.keeps_members else {}
+        whole = EnsembleRecord.of(
+            record, plan=plan, member_names=self.members, member_nodes=rows, member_tables=tables
         )
+        return EnsembleResult(whole)
 
     def __len__(self) -> int:
         return len(self.members)

@@ -1,7 +1,6 @@
 """Ensembles from folders, archives, files and models, for Python and for the commands."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 
 from mabossgen.api.arguments import as_path, parameter_values
 from mabossgen.api.base import Change
-from mabossgen.api.loading import read_statements
+from mabossgen.api.loading import read_statements, warn_caller
 from mabossgen.api.model import Model
 from mabossgen.compiler.program import Program
 from mabossgen.ensembles.ensemble import Ensemble
@@ -64,11 +63,6 @@ def load_ensemble(
     parameters
         Values of `$variables`. They beat those in the files, and supply any that are missing.
 
-    Returns
-    -------
-    Ensemble
-        The ensemble, ready to change or run.
-
     Examples
     --------
     >>> files = [model.save(name)[0] for name in ("first", "second")]
@@ -79,10 +73,9 @@ def load_ensemble(
     source = [*source] if isinstance(source, Iterator) else source
     loaded = read_members(source, reads_own_settings=not cfgs)
     overrides = {} if parameters is None else parameter_values(parameters)
-    ensemble = assemble_ensemble(loaded, statements, overrides, _warn_caller)
-    return (
-        ensemble._changed(Change(formulas=found)) if (found := _formulas_of(source)) else ensemble
-    )
+    ensemble = assemble_ensemble(loaded, statements, overrides, warn_caller)
+    formulas = _formulas_of(source)
+    return ensemble._changed(Change(formulas=formulas)) if formulas else ensemble
 
 
 def _formulas_of(source: Source) -> tuple[Formula, ...]:
@@ -95,10 +88,6 @@ def _formulas_of(source: Source) -> tuple[Formula, ...]:
             "share; give them to the ensemble itself, with with_readouts and with_events"
         )
     return found.pop() if found else ()
-
-
-def _warn_caller(message: str) -> None:
-    warnings.warn(message, stacklevel=4)
 
 
 def assemble_ensemble(
@@ -141,12 +130,8 @@ def read_members(
                 paths.append(_file_of(member))
                 files.append(f"model_{number}" + f" ({paths[-1]})" * bool(paths[-1]))
                 rules.add(member.network, files[-1])
-                settings = OwnSettings(
-                    member.statements,
-                    member.overrides,
-                    member.settings.mutations,
-                    member.settings.drugs,
-                )
+                held, drugs = member.settings.mutations, member.settings.drugs
+                settings = OwnSettings(member.statements, member.overrides, held, drugs)
                 key: object = (id(member.statements), repr(settings[1:]))
             else:
                 paths.append(member.network.path)

@@ -53,14 +53,9 @@ class Pool:
     def _table_bytes(self, estimates: Estimates) -> int:
         """The size of the tables that the memory budget is for."""
         runs, extras = estimates.states() if estimates.states else None, estimates.extras or {}
-        tables = (
-            runs,
-            estimates.last_window,
-            estimates.final,
-            estimates.fixed_points,
-            estimates.graph,
-        )
-        return _bytes((*tables, *(extras.get(each.name) for each in self._quantities if each.cost)))
+        ends = estimates.last_window, estimates.final, estimates.fixed_points
+        costly = (extras.get(each.name) for each in self._quantities if each.cost)
+        return _bytes((runs, *ends, estimates.graph, *costly))
 
 
 def _other_bytes(estimates: Estimates) -> int:

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
+from typing import Any
 
 from mabossgen.ensembles.engine import Plan
 from mabossgen.errors import ModelError
 from mabossgen.formats.tables import text_field
-from mabossgen.lazy import mpl, pd
+from mabossgen.lazy import Axes, pd
 from mabossgen.output import PathLike
-from mabossgen.results.files.saving import Files, save
+from mabossgen.results.files.saving import MEMBERS_SUFFIX, Files, save
 from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.record import Record, beside_errors
 from mabossgen.results.result import Result
 from mabossgen.results.states import with_error_names
 from mabossgen.simulation.estimates import Estimates, Series, Trace
 
-MEMBERS_SUFFIX = "_members.csv"
 _LABEL = "member"
 
 
@@ -30,6 +30,10 @@ class EnsembleRecord(Record):
     member_names: tuple[str, ...]
     member_nodes: Series  # (members, outputs); NaN for a member that was never drawn
     member_tables: Mapping[int, Estimates] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, pooled: Record, **members: Any) -> EnsembleRecord:
+        return cls(**{each.name: getattr(pooled, each.name) for each in fields(pooled)}, **members)
 
     def replay(self, count: int) -> Iterator[Trace]:
         """So many of the trajectories, spread evenly over the members."""
@@ -70,9 +74,7 @@ class EnsembleResult(Result):
         table.insert(0, _LABEL, list(record.member_names))
         return table
 
-    def plot_members(
-        self, ax: mpl.axes.Axes | None = None, *, palette: Palette | None = None
-    ) -> mpl.axes.Axes:
+    def plot_members(self, ax: Axes | None = None, *, palette: Palette | None = None) -> Axes:
         """Plot each member as a point, by the first two principal components of `members`.
 
         Members that end alike lie together. Arrows show the outputs that set them apart most.

@@ -41,12 +41,6 @@ class MemberFile(NamedTuple):
     configuration: TextFile | None
 
 
-def single_file(path: str) -> MemberFile:
-    """The member at `path`, with the `.cfg` that `load` would read."""
-    beside = configuration_beside(path)
-    return MemberFile(file_on_disk(path), None if beside is None else file_on_disk(str(beside)))
-
-
 def file_on_disk(path: str) -> TextFile:
     """The file at `path`, which is not yet read."""
     return TextFile(path, partial(read_bytes, Path(path)))
@@ -63,7 +57,8 @@ def member_files(path: str) -> Iterator[list[MemberFile]]:
         with archive:
             yield _members_among(_archive_files(archive, path), path)
     else:
-        yield [single_file(path)]
+        beside = configuration_beside(path)
+        yield [MemberFile(file_on_disk(path), file_on_disk(str(beside)) if beside else None)]
 
 
 def _is_wanted(name: str) -> bool:

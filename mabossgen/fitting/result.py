@@ -14,8 +14,8 @@ from mabossgen.fitting.intervals import Intervals
 from mabossgen.fitting.predictions import observing, values_at
 from mabossgen.formats.printing import format_number
 from mabossgen.formats.tables import text_field
-from mabossgen.lazy import mpl, pd
-from mabossgen.output import PathLike, staged
+from mabossgen.lazy import Figure, pd
+from mabossgen.output import PathLike, write_all
 from mabossgen.results.base import BaseResult, Compared, plots
 from mabossgen.results.plotting.palettes import Colouring, Palette
 from mabossgen.results.record import Record, name_of
@@ -97,9 +97,7 @@ class FitResult(BaseResult):
             residual=data.shares - fitted,
         )
 
-    def plot(
-        self, figure: mpl.figure.Figure | None = None, *, palette: Palette | None = None
-    ) -> mpl.figure.Figure:
+    def plot(self, figure: Figure | None = None, *, palette: Palette | None = None) -> Figure:
         """Draw the data over the fitted curves, in a panel for each of the first 24 conditions."""
         from mabossgen.results.plotting.style import add_legend, node_label
 
@@ -168,9 +166,7 @@ class FitResult(BaseResult):
         ]
         texts = (self.table.to_csv(), "\n".join(lines) + "\n", "".join(settings))
         paths = fit_paths(prefix)
-        with staged() as stage:
-            for path, text in zip(paths, texts, strict=True):
-                stage.path(path).write_text(text, "utf-8")
+        write_all(zip(paths, texts, strict=True))
         return paths
 
     def summary(self) -> str:

@@ -246,9 +246,8 @@ class _Resolution:
             values = [(self._value(weight), [*map(self._value, row)]) for weight, row in rows]
             check_joint(nodes, values, statement.location)
             states = [tuple(map(bool, row)) for _, row in values]
-            self.initial.set_joint(
-                nodes, [weight for weight, _ in values], states, statement.location
-            )
+            weights = [weight for weight, _ in values]
+            self.initial.set_joint(nodes, weights, states, statement.location)
 
     def _set_schedule(self, statement: SetSchedule) -> None:
         location = statement.location

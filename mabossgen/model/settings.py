@@ -372,12 +372,6 @@ def with_mutations(settings: Settings, mutations: Mapping[str, bool]) -> Setting
     )
 
 
-def with_starts(settings: Settings, probabilities: Mapping[str, float]) -> Settings:
-    """Each of these nodes starts on with its probability, unless it is held."""
-    free = {node: on for node, on in probabilities.items() if node not in settings.mutations}
-    return replace(settings, initial=_started(settings.initial, free))
-
-
 @lru_cache(maxsize=4096)
 def single_start(node: str, on: float) -> InitialGroup:
     """The initial state of a node that starts on with this probability."""

@@ -41,13 +41,12 @@ def under(settings: Settings, drugs: Iterable[Drug]) -> Settings:
     return replace(with_mutations(settings, held), drugs=(), rate_factors=tuple(factors))
 
 
-def refuse_drugs(settings: Settings, what: str, *, can_be_saved: bool = True) -> None:
+def refuse_drugs(settings: Settings, what: str) -> None:
     """Raise if the model is treated, for `what` has no way to give it its drugs."""
     if settings.drugs:
-        how = " with save (mabossgen convert)" if can_be_saved else ""
         raise ModelError(
             f"{what} cannot take a drug ({settings.drugs[0].label}); hold the node with a "
-            f"mutation, or write the drug into the model's rules{how}"
+            "mutation, or write the drug into the model's rules with save (mabossgen convert)"
         )
 
 

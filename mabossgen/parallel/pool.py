@@ -14,13 +14,12 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Pipe
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 from mabossgen.errors import SimulationError, describe_exit
 from mabossgen.parallel.allocation import memory_limit_advice
 from mabossgen.parallel.locks import no_fork
 
-_Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 _ATTEMPTS = 3
@@ -35,17 +34,8 @@ class WorkerPool(ThreadPoolExecutor):
         self._workers_lock = threading.Lock()
         self._killed = False
 
-    def submit(
-        self,
-        fn: Callable[_Arguments, _Result],
-        /,
-        *args: _Arguments.args,
-        **kwargs: _Arguments.kwargs,
-    ) -> Future[_Result]:
-        """Queue a call for a worker process.
-
-        It is pickled at once, so later changes to its arguments do not reach it.
-        """
+    def submit(self, fn: Callable[..., _Result], /, *args: Any, **kwargs: Any) -> Future[_Result]:
+        """The call is pickled at once, so later changes to its arguments do not reach it."""
         return super().submit(self._call, pickle.dumps((fn, args, kwargs)))
 
     def kill(self) -> None:

@@ -110,12 +110,10 @@ class CMaBoSSResult(MaBoSSCMaBoSSResult, Result):  # type: ignore[misc]
         return table if prob_cutoff is None else table.loc[:, table.max() > prob_cutoff]
 
     def get_last_states_probtraj(self, as_series: bool = False) -> Any:
-        return _one_row(*self.cmaboss_result.get_last_probtraj()[:3], as_series=as_series)
+        return _one_row(self.cmaboss_result.get_last_probtraj(), as_series)
 
     def get_last_nodes_probtraj(self, nodes: Any = None, as_series: bool = False) -> Any:
-        return _one_row(
-            *self.cmaboss_result.get_last_nodes_probtraj(nodes)[:3], as_series=as_series
-        )
+        return _one_row(self.cmaboss_result.get_last_nodes_probtraj(nodes), as_series)
 
     def get_fptable(self) -> Any:
         if self.only_final_state:
@@ -142,7 +140,8 @@ class CMaBoSSResult2(MaBoSSCMaBoSSResult2, CMaBoSSResult):  # type: ignore[misc]
         self._run.write(path, prefix)
 
 
-def _one_row(values: Floats, times: list[float], names: list[str], *, as_series: bool) -> Any:
+def _one_row(table: tuple[Any, ...], as_series: bool) -> Any:
+    values, times, names = table[:3]
     if as_series:
         return pd.Series(values[0], names, name=times[0]).sort_index()
     return pd.DataFrame(values, times, names, copy=True)
@@ -186,7 +185,7 @@ class Arrays:
         if self._is_final:
             last = record.require(record.estimates.final_nodes, "nodes at max_time")
         else:
-            last = Series(*(values[-1] for values in record.node_series()))
+            last = record.node_series().at(-1)
         return self._node_table(last, nodes)
 
     def get_entropy_trajectory(self) -> tuple[Any, ...]:
@@ -198,13 +197,11 @@ class Arrays:
         table = tables.fixed_points(self._record, [], first_number=0)
         return dict(enumerate(zip(table["Proba"].tolist(), table["State"].tolist(), strict=True)))
 
-    def get_observed_graph(self) -> tuple[Floats, list[str]]:
-        table = tables.observed_graph(self._record)
+    def get_observed_graph(self, *, durations: bool = False) -> tuple[Floats, list[str]]:
+        table = tables.observed_graph(self._record, durations=durations)
         return table.to_numpy(copy=True), list(table.columns)
 
-    def get_observed_durations(self) -> tuple[Floats, list[str]]:
-        table = tables.observed_graph(self._record, durations=True)
-        return table.to_numpy(copy=True), list(table.columns)
+    get_observed_durations = partialmethod(get_observed_graph, durations=True)
 
     def _write(self, suffix: str, /, path: PathLike) -> None:
         with tempfile.TemporaryDirectory() as folder, staged() as stage:

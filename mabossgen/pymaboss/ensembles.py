@@ -6,7 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partialmethod
 from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
@@ -25,6 +25,7 @@ from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 from mabossgen.pymaboss.results import become
 from mabossgen.results.files.notation import time_labels
+from mabossgen.results.files.saving import save_as_maboss
 from mabossgen.results.states import SEPARATOR, active_nodes, state_names
 from mabossgen.simulation.estimates import distinct_states
 from mabossgen.simulation.options import RunOptions
@@ -113,22 +114,18 @@ class EnsembleResult(MaBoSSEnsembleResult):  # type: ignore[misc]
         prefix = f"{self._path}/{self.prefix}"
         if member is None and member not in self._written:
             self._record.state_runs()  # Saving would only warn if the states do not fit.
-            as_maboss.save_run(self._record, prefix)
+            save_as_maboss(self._record, prefix)
         elif member is not None and member not in self._written:
             as_maboss.save_member(self._whole, member, prefix)
         self._written.add(member)
 
-    def get_fp_file(self) -> Any:
+    def _pooled_file(self, getter: str) -> Any:
         self._write(None)
-        return super().get_fp_file()
+        return getattr(super(), getter)()
 
-    def get_probtraj_file(self) -> Any:
-        self._write(None)
-        return super().get_probtraj_file()
-
-    def get_statdist_file(self) -> Any:
-        self._write(None)
-        return super().get_statdist_file()
+    get_fp_file = partialmethod(_pooled_file, "get_fp_file")
+    get_probtraj_file = partialmethod(_pooled_file, "get_probtraj_file")
+    get_statdist_file = partialmethod(_pooled_file, "get_statdist_file")
 
     def load_individual_result(self, model: int) -> Any:
         if self._options.keeps_members and 0 <= int(model) < len(self._ensemble):

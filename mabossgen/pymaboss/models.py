@@ -33,6 +33,8 @@ _NUMBER = r"(\d{1,15}(?:\.\d+)?(?:e-?\d\d?)?)"
 _DRAWN = re.compile(rf"\[(\w+)\]\.istate = {_NUMBER}\[([01])\] , {_NUMBER}\[([01])\];", re.ASCII)
 _VALUED = re.compile(rf"\$([A-Za-z]\w*) = {_NUMBER};", re.ASCII)
 
+_parse_and_keep = lru_cache(maxsize=2**14)(parse_configuration)
+
 
 def model_of(simulation: Any, cfg: str) -> Model:
     """The model of a `simulation`, given the text of its settings, `cfg`."""
@@ -109,14 +111,8 @@ def _statements(line: str) -> tuple[Statement, ...]:
         return (SetJointInitial((node,), rows),)
     if valued := _VALUED.fullmatch(line):
         return (SetVariable(valued[1], Number(float(valued[2]))),)
-    if len(line) > _LONGEST_KEPT_LINE:
-        return parse_configuration(line, "<cfg>")
-    return _kept_statements(line)
-
-
-@lru_cache(maxsize=2**14)
-def _kept_statements(line: str) -> tuple[Statement, ...]:
-    return parse_configuration(line, "<cfg>")
+    parse = parse_configuration if len(line) > _LONGEST_KEPT_LINE else _parse_and_keep
+    return parse(line, "<cfg>")
 
 
 def _wild_type_text(network: Any) -> tuple[str, set[str]]:

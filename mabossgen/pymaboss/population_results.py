@@ -3,7 +3,7 @@
 import os
 import warnings
 from dataclasses import replace
-from functools import partial
+from functools import partial, partialmethod
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +11,11 @@ import numpy as np
 from mabossgen.errors import BudgetError, ModelError
 from mabossgen.output import PathLike
 from mabossgen.populations.popmaboss import files
-from mabossgen.populations.popmaboss.engine import PopRecord, computed, last_populations
+from mabossgen.populations.popmaboss.engine import PopRecord, last_populations
 from mabossgen.populations.popmaboss.readout import Columns, columns_of
 from mabossgen.results.files.saving import write_files
 from mabossgen.results.states import top_columns
-from mabossgen.simulation.estimates import Deferred, Floats, Series
+from mabossgen.simulation.estimates import Deferred, Floats, Series, computed
 
 # Values and errors have a row for each of the times, and a column for each of the names.
 _Table = tuple[Floats, list[float], list[str], Floats]
@@ -35,18 +35,6 @@ class PopulationArrays:
 
     def get_last_probtraj(self) -> _Table:
         return self._table(last_populations(self._record).columns, last=True)
-
-    def get_simple_probtraj(self) -> _Table:
-        return self._simple(last=False)
-
-    def get_simple_last_probtraj(self) -> _Table:
-        return self._simple(last=True)
-
-    def get_custom_probtraj(self) -> _Table:
-        return self._custom(last=False)
-
-    def get_custom_last_probtraj(self) -> _Table:
-        return self._custom(last=True)
 
     def get_entropy_trajectory(self) -> tuple[Floats, list[float], list[str]]:
         values = np.zeros((len(self._times), 3))
@@ -85,6 +73,11 @@ class PopulationArrays:
         if self._record.custom is None:
             raise ModelError("this model has no custom output; call set_custom_pop_output first")
         return self._table(computed(self._record.custom), last=last)
+
+    get_simple_probtraj = partialmethod(_simple, last=False)
+    get_simple_last_probtraj = partialmethod(_simple, last=True)
+    get_custom_probtraj = partialmethod(_custom, last=False)
+    get_custom_last_probtraj = partialmethod(_custom, last=True)
 
     def _table(self, columns: Columns, *, last: bool = False) -> _Table:
         names, runs = columns

@@ -8,6 +8,7 @@ import copy
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping
+from functools import partialmethod
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -102,23 +103,20 @@ class _Node:
     def getLabel(self) -> str:
         return self.name
 
-    def get_logic(self) -> str | None:
-        return self.rules.get("logic")
+    def _get(self, attribute: str) -> str | None:
+        return self.rules.get(attribute)
 
-    def get_rate_up(self) -> str | None:
-        return self.rules.get("rate_up")
+    def _set(self, attribute: str, rate: str | float) -> None:
+        self.rules[attribute] = str(rate)
 
-    def get_rate_down(self) -> str | None:
-        return self.rules.get("rate_down")
+    get_logic = partialmethod(_get, "logic")
+    get_rate_up = partialmethod(_get, "rate_up")
+    set_rate_up = partialmethod(_set, "rate_up")
+    get_rate_down = partialmethod(_get, "rate_down")
+    set_rate_down = partialmethod(_set, "rate_down")
 
     def set_logic(self, logic: str) -> None:
         self.rules["logic"] = logic
-
-    def set_rate_up(self, rate: str | float) -> None:
-        self.rules["rate_up"] = str(rate)
-
-    def set_rate_down(self, rate: str | float) -> None:
-        self.rules["rate_down"] = str(rate)
 
     def set_rate(self, up: str | float, down: str | float) -> None:
         has_logic = "logic" in self.rules

@@ -86,7 +86,6 @@ class Result(MaBoSSResult):  # type: ignore[misc]
         return self._kept("state_probtraj_errors", lambda: self._states()[1])
 
     def get_states_probtraj_full(self, prob_cutoff: float | None = None) -> Any:
-
         def table() -> pd.DataFrame:
             mean, error = self._states(prob_cutoff)
             both = pd.concat([mean.add_prefix("Prob["), error.add_prefix("ErrProb[")], axis=1)
@@ -98,9 +97,8 @@ class Result(MaBoSSResult):  # type: ignore[misc]
 
     def get_nodes_probtraj(self, nodes: Any = None, prob_cutoff: float | None = None) -> Any:
         if self.nd_probtraj is None:
-            self.nd_probtraj = self._over_time(
-                self._record.node_series().mean, self._record.outputs
-            )
+            record = self._record
+            self.nd_probtraj = self._over_time(record.node_series().mean, record.outputs)
             # The first call in pyMaBoSS gives every output, in the order of their declarations.
             nodes = self.output_nodes
         return super().get_nodes_probtraj(nodes, prob_cutoff)
@@ -142,7 +140,6 @@ class Result(MaBoSSResult):  # type: ignore[misc]
         return self._kept("entropy_probtraj_error", lambda: self._entropies("ErrorTH", "H"))
 
     def get_fptable(self) -> Any:
-
         def table() -> pd.DataFrame | None:
             found = tables.fixed_points(self._record, self._record.nodes, first_number=1)
             if found.empty:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from mabossgen.api.computation import Tables, run
 from mabossgen.api.model import Model
-from mabossgen.output import PathLike, check_writable, make_folder, staged
-from mabossgen.results.files.saving import add_empty_files
+from mabossgen.output import PathLike, check_writable, make_folder, write_all
+from mabossgen.results.files.saving import save_as_maboss
 from mabossgen.results.result import Result
 from mabossgen.simulation.options import RunOptions
 
@@ -36,27 +36,22 @@ class Run(NamedTuple):
             make_folder(workdir)
             check_writable(Path(workdir, BND_NAME))
         tables: Tables = "on_demand" if workdir is None else "always"
-        result = run(model, RunOptions.of({"final": final}), tables)
-        return cls(result, bnd, cfg)
+        return cls(run(model, RunOptions.of({"final": final}), tables), bnd, cfg)
 
     def write(self, folder: PathLike, prefix: str) -> None:
         """Write the result's files into `folder`, under names that start with `prefix`."""
         make_folder(folder)
-        is_final = self.result.record.estimates.nodes is None
-        if not is_final:
+        record = self.result.record
+        if record.estimates.nodes is not None:
             # Saving would only warn if the states do not fit, and pyMaBoSS needs their file.
-            self.result.record.state_runs()
-        start = f"{os.fspath(folder)}/{prefix}"
-        written = self.result.save(start)
-        if not is_final:
-            add_empty_files(start, written)
+            record.state_runs()
+        save_as_maboss(record, f"{os.fspath(folder)}/{prefix}")
 
     def write_with_model(self, folder: PathLike, prefix: str) -> None:
         """Write the result's files, the `.bnd` and the `.cfg` into `folder`."""
         self.write(folder, prefix)
-        with staged() as stage:
-            for name, text in ((BND_NAME, self.bnd), (CFG_NAME, self.cfg)):
-                stage.path(Path(folder, name)).write_text(text + "\n", "utf-8")
+        texts = {BND_NAME: self.bnd, CFG_NAME: self.cfg}
+        write_all((Path(folder, name), text + "\n") for name, text in texts.items())
 
 
 def temporary_folder(owner: object) -> str:

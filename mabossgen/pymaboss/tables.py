@@ -21,9 +21,8 @@ def states_above(record: Record, cutoff: float | None) -> tuple[list[str], Serie
     kept = np.arange(len(runs.states))
     if cutoff is not None:
         kept = kept[np.unique(runs.state[runs.probability > cutoff])]
-    names, (mean, error), _ = top_states(record, kept)
-    count = len(kept)
-    return names[:count], Series(mean[:, :count], error[:, :count])
+    names, series, _ = top_states(record, kept)
+    return names[: len(kept)], series.columns(slice(len(kept)))
 
 
 def summed_state_errors(record: Record) -> Floats:

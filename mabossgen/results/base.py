@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
-from mabossgen.lazy import LazyModule, mpl, pd
+from mabossgen.lazy import Axes, Figure, LazyModule, pd
 from mabossgen.output import PathLike
 from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.record import Record
@@ -46,9 +46,7 @@ class BaseResult(ABC):
     _KIND: ClassVar[str]
 
     @abstractmethod
-    def plot(
-        self, figure: mpl.figure.Figure | None = None, *, palette: Palette | None = None
-    ) -> mpl.figure.Figure:
+    def plot(self, figure: Figure | None = None, *, palette: Palette | None = None) -> Figure:
         """Draw an overview on a `figure`, by default a new one."""
 
     @abstractmethod
@@ -62,7 +60,7 @@ class BaseResult(ABC):
     @abstractmethod
     def _compared(self) -> Compared: ...
 
-    def _titled(self, ax: mpl.axes.Axes) -> mpl.axes.Axes:
+    def _titled(self, ax: Axes) -> Axes:
         return plots.with_model_title(ax, self._compared().record)
 
     def __repr__(self) -> str:

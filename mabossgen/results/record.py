@@ -59,10 +59,7 @@ class Clusters(NamedTuple):
 
     @classmethod
     def of(cls, share: Series, parts: Sequence[Distribution], nodes: int) -> "Clusters":
-        """Join one distribution for each cluster, over states of `nodes` nodes.
-
-        `share` holds the clusters' own probabilities.
-        """
+        """Join a distribution for each cluster, over states of so many `nodes`."""
         nothing = Distribution(np.zeros((0, state_words(nodes)), np.uint64), *np.zeros((2, 0)))
         offsets = np.cumsum([0, *(len(part.states) for part in parts)])
         states, probability, error = map(np.concatenate, zip(nothing, *parts, strict=True))

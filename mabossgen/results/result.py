@@ -11,7 +11,7 @@ import numpy as np
 
 from mabossgen.compiler.program import Program
 from mabossgen.errors import ModelError, SimulationError
-from mabossgen.lazy import FloatSeries, mpl, pd
+from mabossgen.lazy import Axes, Figure, FloatSeries, pd
 from mabossgen.model.settings import Settings
 from mabossgen.output import PathLike
 from mabossgen.results import events, stationary
@@ -237,15 +237,13 @@ class Result(BaseResult):
         """
         return save(self.record, prefix, hexfloat=hexfloat, format=format)
 
-    def plot(
-        self, figure: mpl.figure.Figure | None = None, *, palette: Palette | None = None
-    ) -> mpl.figure.Figure:
+    def plot(self, figure: Figure | None = None, *, palette: Palette | None = None) -> Figure:
         """Draw an overview on one page. More than ten outputs are drawn as a heat map."""
         return plots.draw_overview(self.record, figure, palette)
 
     def plot_events(
-        self, figure: mpl.figure.Figure | None = None, *, palette: Palette | None = None
-    ) -> mpl.figure.Figure:
+        self, figure: Figure | None = None, *, palette: Palette | None = None
+    ) -> Figure:
         """Draw the share of cells that has had each event over time, and the events' periods."""
         from mabossgen.results.plotting.events import draw_events
 
@@ -253,32 +251,32 @@ class Result(BaseResult):
 
     def plot_states(
         self,
-        ax: mpl.axes.Axes | None = None,
+        ax: Axes | None = None,
         *,
         top: int = TOP_PLOTTED,
         min_probability: float = MIN_PLOTTED,
         palette: Palette | None = None,
-    ) -> mpl.axes.Axes:
+    ) -> Axes:
         """Plot the likeliest states over time, with error bands."""
         return self._titled(plots.states(self.record, ax, top, min_probability, palette))
 
     def plot_nodes(
         self,
-        ax: mpl.axes.Axes | None = None,
+        ax: Axes | None = None,
         *,
         nodes: list[str] | None = None,
         palette: Palette | None = None,
-    ) -> mpl.axes.Axes:
+    ) -> Axes:
         """Plot these `nodes`, or the readouts and the outputs that move most, with error bands."""
         return self._titled(plots.nodes(self.record, ax, nodes, palette))
 
     def plot_heatmap(
         self,
-        ax: mpl.axes.Axes | None = None,
+        ax: Axes | None = None,
         *,
         nodes: list[str] | None = None,
         palette: Palette | None = None,
-    ) -> mpl.axes.Axes:
+    ) -> Axes:
         """Plot these `nodes`, or up to 80 outputs that move most, as rows of a heat map.
 
         A colormap or a list of colours gives the scale, and a dict colours the nodes' names.
@@ -287,12 +285,12 @@ class Result(BaseResult):
 
     def plot_last_states(
         self,
-        ax: mpl.axes.Axes | None = None,
+        ax: Axes | None = None,
         *,
         top: int = TOP_PLOTTED,
         min_probability: float = MIN_PLOTTED,
         palette: Palette | None = None,
-    ) -> mpl.axes.Axes:
+    ) -> Axes:
         """Plot a pie of the last window's states or, for a final run, of those at `max_time`.
 
         If the states shown would fill less than half of the pie, they are drawn as bars.
@@ -300,34 +298,22 @@ class Result(BaseResult):
         return self._titled(plots.last_states(self.record, ax, top, min_probability, palette))
 
     def plot_final(
-        self,
-        ax: mpl.axes.Axes | None = None,
-        *,
-        top: int = TOP_PLOTTED,
-        palette: Palette | None = None,
-    ) -> mpl.axes.Axes:
+        self, ax: Axes | None = None, *, top: int = TOP_PLOTTED, palette: Palette | None = None
+    ) -> Axes:
         """Plot a bar for each of the likeliest states at `max_time` itself."""
         return self._titled(plots.final_states(self.record, ax, top, palette))
 
     def plot_fixed_points(
-        self,
-        ax: mpl.axes.Axes | None = None,
-        *,
-        top: int = TOP_PLOTTED,
-        palette: Palette | None = None,
-    ) -> mpl.axes.Axes:
+        self, ax: Axes | None = None, *, top: int = TOP_PLOTTED, palette: Palette | None = None
+    ) -> Axes:
         """Plot a bar for each of the likeliest fixed points."""
         return self._titled(plots.fixed_points(self.record, ax, top, palette))
 
-    def plot_entropy(
-        self, ax: mpl.axes.Axes | None = None, *, palette: Palette | None = None
-    ) -> mpl.axes.Axes:
+    def plot_entropy(self, ax: Axes | None = None, *, palette: Palette | None = None) -> Axes:
         """Plot H, and TH with its error band, over time."""
         return self._titled(plots.entropy(self.record.with_entropies(), ax, palette))
 
-    def plot_hamming(
-        self, ax: mpl.axes.Axes | None = None, *, palette: Palette | None = None
-    ) -> mpl.axes.Axes:
+    def plot_hamming(self, ax: Axes | None = None, *, palette: Palette | None = None) -> Axes:
         """Plot the distribution of the distance from the reference state, over time."""
         return self._titled(plots.hamming(self.record, ax, palette))
 

@@ -87,7 +87,9 @@ def _sections(record: Record, width: int) -> Iterator[_Section]:
         yield _states(f"Likeliest states {when} (of {len(last.states):,}):", last, outputs, width)
     elif estimates.final_nodes is not None and outputs:
         title = f"Likeliest outputs in the final state{final_time(record)} (of {len(outputs):,}):"
-        yield _Section(title, _nodes(estimates.final_nodes, outputs))
+        mean, error = estimates.final_nodes
+        shown = np.argsort(-mean[: len(outputs)], kind="stable")[:_NODES_SHOWN]
+        yield _Section(title, [(_estimate(mean[at], error[at]), outputs[at]) for at in shown])
     yield from _readouts_and_events(record)
 
     if (fixed := estimates.fixed_points) is not None:
@@ -129,11 +131,6 @@ def _states(
     labels, note = short_names(state_names(states, nodes), width, first)
     rows = list(zip(map(_estimate, probability, error), labels, strict=True))
     return _Section(title, [*rows, (" " * len(rows[0][0]), note)] if note else rows)
-
-
-def _nodes(series: Series, outputs: Sequence[str]) -> list[tuple[str, str]]:
-    likeliest = np.argsort(-series.mean[: len(outputs)], kind="stable")[:_NODES_SHOWN]
-    return [(_estimate(series.mean[node], series.error[node]), outputs[node]) for node in likeliest]
 
 
 def _estimate(probability: float, error: float, form: str = ".4f") -> str:

@@ -25,7 +25,6 @@ from mabossgen.results.states import (
 )
 from mabossgen.simulation.estimates import (
     Distribution,
-    Floats,
     Series,
     distinct_states,
     state_order,
@@ -50,11 +49,6 @@ def over_time(record: Record, names: Sequence[str], series: Series, errors: bool
 
 
 def states(record: Record, errors: bool, top: int | None, min_probability: float) -> pd.DataFrame:
-    """The states' probabilities in each window.
-
-    Those beyond the `top` likeliest, or below `min_probability`, share one column; without `top`,
-    too wide a table is cut with a warning.
-    """
     ranked = ranked_states(record.state_runs(), top, min_probability)
     room = MAX_DEFAULT_CELLS // len(record.times)
     if top is None and len(ranked) > room:
@@ -79,7 +73,8 @@ def state_entries(record: Record) -> pd.DataFrame:
     columns = {
         "Time": record.times[window],
         "State": pd.Categorical.from_codes(runs.state[run].astype(np.int32), names),
-        **_probabilities(runs.probability[run], runs.error[run]),
+        "Proba": runs.probability[run],
+        "ErrorProba": runs.error[run],
     }
     return pd.DataFrame(columns, copy=False)
 
@@ -135,7 +130,7 @@ def final_nodes(record: Record) -> pd.DataFrame:
     """The probability that each output is on at max_time, with its error."""
     found = record.require(record.estimates.final_nodes, "nodes at max_time")
     index = pd.Index(record.measured, name="Node")
-    table = pd.DataFrame(_probabilities(found.mean, found.error), index)
+    table = pd.DataFrame({"Proba": found.mean, "ErrorProba": found.error}, index)
     if record.readouts:  # `with_initial` must not take these rows for nodes.
         table.attrs["readouts"] = " ".join(record.readouts)
     return table
@@ -198,10 +193,6 @@ def observed_graph(record: Record) -> pd.DataFrame:
     count = pd.Series(graph.changes[order], index)
     share = count / count.groupby(level="Source").transform("sum")
     return pd.DataFrame({"Count": count, "Proba": share, "Duration": graph.duration[order]})
-
-
-def _probabilities(probability: Floats, error: Floats) -> dict[str, Floats]:
-    return {"Proba": probability, "ErrorProba": error}
 
 
 def _time_index(record: Record) -> "pd.Index[float]":

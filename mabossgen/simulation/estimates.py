@@ -54,6 +54,13 @@ class Series(NamedTuple):
     mean: Floats
     error: Floats
 
+    def at(self, *index: Any) -> "Series":
+        """The same part of both arrays."""
+        return Series(self.mean[index], self.error[index])
+
+    def columns(self, index: Any) -> "Series":
+        return self.at(..., index)
+
 
 class Distribution(NamedTuple):
     """Distinct states of positive probability, in their stable order."""

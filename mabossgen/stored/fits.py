@@ -9,7 +9,7 @@ from typing import Any
 from mabossgen.errors import ModelError
 from mabossgen.fitting.result import SUFFIXES, FitResult, fit_paths
 from mabossgen.formats.tables import text_of_field
-from mabossgen.lazy import mpl, pd
+from mabossgen.lazy import Figure, pd
 from mabossgen.results.files.rows import read_csv
 from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.record import Record
@@ -45,9 +45,7 @@ class SavedFit(FitResult):
             return None
         raise AttributeError(name)
 
-    def plot(
-        self, figure: mpl.figure.Figure | None = None, *, palette: Palette | None = None
-    ) -> mpl.figure.Figure:
+    def plot(self, figure: Figure | None = None, *, palette: Palette | None = None) -> Figure:
         figure = super().plot(figure, palette=palette)
         for ax in figure.axes:
             ax.set_xlim(0, 1.02 * self._residuals["time"].max() or None)

@@ -124,8 +124,8 @@ def _means(
     table, first = numbers_over_time(rows[1], rows[2:]), len(files.SIZE_COLUMNS)
     if not np.array_equal(table[:, 0], times) or table.shape[1] != 1 + 2 * (first + len(outputs)):
         raise rows[1].refuse(f"this table does not match {files.SIMPLE}; is one cut short?")
-    mean, error = table[:, 1::2], table[:, 2::2]
-    return Series(mean[:, :first], error[:, :first]), Series(mean[:, first:], error[:, first:])
+    both = Series(table[:, 1::2], table[:, 2::2])
+    return both.columns(slice(first)), both.columns(slice(first, None))
 
 
 def _derived(simple: _Entries, extinct: Floats, outputs: tuple[str, ...]) -> tuple[Series, Series]:

@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mabossgen.ensembles.result import MEMBERS_SUFFIX, EnsembleRecord, EnsembleResult
+from mabossgen.ensembles.result import EnsembleRecord, EnsembleResult
 from mabossgen.errors import ModelError, suggestion
 from mabossgen.formats.tables import text_of_field
 from mabossgen.model.warnings import warn
@@ -18,23 +17,17 @@ from mabossgen.populations.upmaboss import result as upmaboss
 from mabossgen.results.base import BaseResult
 from mabossgen.results.files.reading import MAIN, OTHERS, REPORT, SavedRun, is_file, read_record
 from mabossgen.results.files.rows import read_csv
+from mabossgen.results.files.saving import MEMBERS_SUFFIX
 from mabossgen.results.record import Record
 from mabossgen.results.result import Result
 from mabossgen.results.states import with_error_names
 from mabossgen.simulation.estimates import Series
 from mabossgen.stored import fits, populations
 
+_CELLS = (*MAIN, *OTHERS, MEMBERS_SUFFIX)
 _POPMABOSS = (popmaboss.SIMPLE, popmaboss.CUSTOM, popmaboss.POPULATIONS)
 # Where one ends as another does, the longer comes first.
-_SUFFIXES = (
-    *_POPMABOSS,
-    *MAIN,
-    *OTHERS,
-    REPORT,
-    MEMBERS_SUFFIX,
-    *upmaboss.SUFFIXES,
-    *fits.SUFFIXES,
-)
+_SUFFIXES = (*_POPMABOSS, *_CELLS, REPORT, *upmaboss.SUFFIXES, *fits.SUFFIXES)
 _FIRST_FILES = (popmaboss.SIMPLE, *MAIN, upmaboss.SUFFIXES[0], fits.SUFFIXES[0])
 
 
@@ -74,7 +67,7 @@ def _readers(prefix: str, named: str) -> dict[tuple[str, ...], Callable[[], Base
     # A run and an UPMaBoSS population both write _nodes.csv, and the later one has replaced it.
     has_steps = populations.has_steps(prefix)
     if cells.exists and not (has_steps and cells.has("_nodes")):
-        found[*MAIN, *OTHERS, MEMBERS_SUFFIX] = lambda: _read_cells(cells)
+        found[_CELLS] = lambda: _read_cells(cells)
     if tissue.exists:
         found[_POPMABOSS] = lambda: populations.read_popmaboss(tissue)
     if has_steps:
@@ -107,8 +100,7 @@ def _read_cells(saved: SavedRun) -> Result:
     if not (is_listed or _could_be_pooled(members, record)):
         return Result(record)
     names = tuple(text_of_field(row.fields[0]) for row in rows)
-    pooled = {field.name: getattr(record, field.name) for field in fields(record)}
-    return EnsembleResult(EnsembleRecord(**pooled, member_names=names, member_nodes=members))
+    return EnsembleResult(EnsembleRecord.of(record, member_names=names, member_nodes=members))
 
 
 def _could_be_pooled(members: Series, record: Record) -> bool:

@@ -10,6 +10,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from mabossgen.api.arguments import one_or_several
 from mabossgen.api.base import BaseModel
 from mabossgen.api.doses import as_dose, drug_targets, drugs_given
 from mabossgen.conditions.condition import Condition
@@ -156,9 +157,7 @@ def dose_study(
     network = checked_model(model).network
     if hasattr(names, "items"):
         raise ModelError("drugs must be a list such as ['AKT', 'ERK']; give their doses in doses")
-    if isinstance(names, str) or not isinstance(names, Iterable):
-        names = [names]
-    labels = [targets_label(drug_targets(network, name)) for name in names]
+    labels = [targets_label(drug_targets(network, name)) for name in one_or_several(names)]
     if not 0 < len(set(labels)) == len(labels) <= _MOST_DRUGS:
         raise ModelError(f"name from 1 to {_MOST_DRUGS} drugs, and each of them once")
     drugs = drugs_given(network, dict.fromkeys(labels, 1), mode, start, end)
@@ -180,11 +179,8 @@ def _limits(model: BaseModel[Any]) -> Floats:
     readouts = {
         each.name: value_range(each, model.settings.variables) for each in model.settings.readouts
     }
-    return (
-        np.array([readouts.get(name, (0, highest)) for name in model.measured], float)
-        .reshape(-1, 2)
-        .T
-    )
+    ranges = [readouts.get(name, (0, highest)) for name in model.measured]
+    return np.array(ranges, float).reshape(-1, 2).T
 
 
 @lru_cache(maxsize=1024)

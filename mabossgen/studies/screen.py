@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from itertools import combinations, product
 from typing import Any, Unpack
 
-from mabossgen.api.arguments import as_state, is_by_name
+from mabossgen.api.arguments import as_state, is_by_name, one_or_several
 from mabossgen.api.base import BaseModel
 from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError
@@ -116,11 +116,6 @@ def screen_study(
         for chosen in product(*some)
     ]
     return _Screen("mutant", mutants, starts_with_wild_type=True)
-
-
-def one_or_several(given: Any) -> Iterable[Any]:
-    """What was `given`, as a list of one if it is a single name or level."""
-    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _mutants(network: Network, name: str, levels: Any) -> dict[str, dict[str, bool]]:

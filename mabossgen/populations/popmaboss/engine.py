@@ -18,8 +18,7 @@ from mabossgen.populations.popmaboss.readout import Columns, Counts, Populations
 from mabossgen.results.record import Record
 from mabossgen.simulation.blocks import run_blocks
 from mabossgen.simulation.driver import Engine, Recording, drive
-from mabossgen.simulation.estimates import Deferred, Estimates, Floats, Series, States
-from mabossgen.simulation.estimates import computed as computed
+from mabossgen.simulation.estimates import Deferred, Estimates, Floats, Series, States, computed
 from mabossgen.simulation.job import make_job
 from mabossgen.simulation.kernel import library_of
 from mabossgen.simulation.options import RunOptions
@@ -64,7 +63,7 @@ TABLES: dict[Table, Quantity] = {
     "populations": Quantity("populations", partial(_read_table, "populations"), cost=3),
 }
 # The populations of the last window alone, which take a run of their own.
-_LAST = Quantity("last populations", lambda readout: {"populations": readout.populations()})
+_LAST = Quantity("last populations", partial(_read_table, "populations"))
 
 
 @dataclass(frozen=True)
@@ -96,15 +95,12 @@ class PopEngine(Engine):
         network = self.program.network
         outputs = [network.indices[name] for name in settings.outputs(network)]
         if quantities <= {NODES}:
-            run = self._run_past_end(
-                settings, options, self._free_tables(settings), NODES in quantities
-            )
-            mean, error = Readout(run, network.names).cells(outputs)
-            values: Values = {"final_nodes": Series(mean[-1], error[-1])}
+            free = self._free_tables(settings)
+            run = self._run_past_end(settings, options, free, NODES in quantities)
+            cells = Readout(run, network.names).cells(outputs)
+            values: Values = {"final_nodes": cells.at(-1)}
             if quantities:
-                values["nodes"] = Series(
-                    mean[: settings.window_count], error[: settings.window_count]
-                )
+                values["nodes"] = cells.at(slice(settings.window_count))
         else:
             tables = [table for table, each in TABLES.items() if each in quantities]
             if _LAST in quantities:
@@ -173,9 +169,8 @@ class PopEngine(Engine):
         """A run with one more window, which holds the populations at `max_time`."""
         if not (has_windows or settings.discrete_time):
             settings = replace(settings, time_tick=settings.max_time)
-        return self._run(
-            settings, options, tables, math.ceil(settings.in_ticks(settings.max_time)) + 1
-        )
+        windows = math.ceil(settings.in_ticks(settings.max_time)) + 1
+        return self._run(settings, options, tables, windows)
 
     def _run(
         self, settings: Settings, options: RunOptions, tables: Collection[Table], windows: int
@@ -189,15 +184,10 @@ class PopEngine(Engine):
             holds=tuple((ticks(each[0]), ticks(each[1]), *each[2:]) for each in job.holds),
             scalings=tuple((ticks(each[0]), ticks(each[1]), *each[2:]) for each in job.scalings),
         )
-        setup = make_setup(
-            program.network, settings, tables, _cell_limit(settings, options.max_cells)
-        )
-        setup = setup._replace(
-            numbers=setup.numbers | {"windows": windows}, end=ticks(settings.max_time)
-        )
-        return run_blocks(
-            job, partial(PopRun, setup), options.workers_for(settings), options.progress
-        )
+        limit = _cell_limit(settings, options.max_cells)
+        setup = make_setup(program.network, settings, tables, limit, windows)
+        workers = options.workers_for(settings)
+        return run_blocks(job, partial(PopRun, setup), workers, options.progress)
 
 
 def pop_record(common: Record) -> PopRecord:

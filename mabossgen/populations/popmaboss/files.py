@@ -1,6 +1,5 @@
 """PopMaBoSS's files: whole populations, the mean population, and the custom output."""
 
-import os
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import TypeVar
@@ -10,7 +9,6 @@ from numpy.typing import NDArray
 
 from mabossgen.errors import BudgetError
 from mabossgen.model.warnings import warn
-from mabossgen.output import PathLike, check_writable
 from mabossgen.populations.popmaboss.engine import PopRecord
 from mabossgen.populations.popmaboss.readout import Columns, Populations
 from mabossgen.results.files.notation import (
@@ -31,14 +29,9 @@ POPULATIONS = "_pop_probtraj.csv"
 SIMPLE = "_simple_pop_probtraj.csv"
 CUSTOM = "_custom_pop_probtraj.csv"
 REPORT = "_run.txt"
+SUFFIXES = (POPULATIONS, SIMPLE, CUSTOM, REPORT)
 MEANS = f"{' Means ':-^105}"
 SIZE_COLUMNS = ("Pop", "Var", "extinct")
-
-
-def check_prefix(prefix: PathLike) -> None:
-    """Raise the OutputError that saving under `prefix` would, so that no long run ends in it."""
-    for suffix in (POPULATIONS, SIMPLE, CUSTOM, REPORT):
-        check_writable(os.fspath(prefix) + suffix)
 
 
 def texts(record: PopRecord, *, hexfloat: bool) -> Files:

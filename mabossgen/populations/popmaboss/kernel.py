@@ -1,6 +1,5 @@
 """Calling a population's library. Workers need only this, and so never import NumPy."""
 
-import math
 from array import array
 from collections.abc import Iterable
 from itertools import accumulate
@@ -40,23 +39,24 @@ class PopSetup(NamedTuple):
 
     initial: tuple[_Initial, ...]
     numbers: dict[str, float]
-    end: float = math.inf  # in windows
+    end: float  # in windows
 
 
 def make_setup(
-    network: Network, settings: Settings, tables: Iterable[Table], max_cells: int
+    network: Network, settings: Settings, tables: Iterable[Table], max_cells: int, windows: int
 ) -> PopSetup:
     """The setup of a run that records these `tables`, and stops past `max_cells`."""
     kinds = {kind for table in tables for kind in _KINDS[table]}
     numbers = {
-        "windows": settings.window_count,
+        "windows": windows,
         "kinds": sum(1 << constant(f"POP_{kind}") for kind in kinds),
         "cells": 0 if settings.pop_istate else settings.most_first_cells,
         "base": settings.pop_base or 1,
         "usual_size": settings.most_first_cells,
         "max_cells": max_cells,
     }
-    return PopSetup(tuple(_initial(network, choice) for choice in settings.pop_istate), numbers)
+    initial = tuple(_initial(network, choice) for choice in settings.pop_istate)
+    return PopSetup(initial, numbers, settings.in_ticks(settings.max_time))
 
 
 def _initial(network: Network, choice: InitialPopulations) -> _Initial:

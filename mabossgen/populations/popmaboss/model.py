@@ -74,16 +74,8 @@ class PopModel(Model):
     def with_cells(self, cells: Mapping[str, int]) -> "PopModel":
         """Start every trajectory from these cells, in place of `init_pop` and `pop_istate`.
 
-        Parameters
-        ----------
-        cells
-            The number of cells in each state, by its name, such as "A -- B" or "<nil>". Nodes
-            that a name lacks are off, internal ones too.
-
-        Returns
-        -------
-        PopModel
-            The changed model.
+        `cells` has the number in each state, by its name, such as "A -- B" or "<nil>". Nodes that
+        a name lacks are off, internal ones too.
 
         Examples
         --------
@@ -92,8 +84,7 @@ class PopModel(Model):
         """
         members = []
         for state, number in arguments.as_items(cells, "cells", "{'A -- B': 18, '<nil>': 2}"):
-            names = [] if state == "<nil>" else str(state).replace("--", " ").split()
-            active = set(arguments.node_names(self.network, names))
+            active = set(arguments.active_in(self.network, str(state)))
             count = Number(as_number(number, f"the number of cells in {state}"))
             members.append((count, tuple(Number(float(name in active)) for name in self.nodes)))
         if not members:

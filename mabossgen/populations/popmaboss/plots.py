@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mabossgen.populations.popmaboss.engine import PopRecord, computed
+from mabossgen.populations.popmaboss.engine import PopRecord
 from mabossgen.results.plotting.palettes import COLOURS, Colouring, Palette, repeats
 from mabossgen.results.plotting.plots import (
     curves,
@@ -15,7 +15,7 @@ from mabossgen.results.plotting.plots import (
 from mabossgen.results.plotting.style import HATCHES, add_legend, literal, state_labels
 from mabossgen.results.states import TOP_PLOTTED, ranked_states, top_columns
 from mabossgen.results.summary import method_of
-from mabossgen.simulation.estimates import Series
+from mabossgen.simulation.estimates import computed
 
 _OVERVIEW_INCHES = (15, 4.4)
 
@@ -25,7 +25,7 @@ def size(record: PopRecord, ax: Axes | None, palette: Palette | None = None) -> 
     times, (mean, variance, _) = record.common.times, record.size.mean.T
     shades = Colouring(palette)(["Pop"], COLOURS)
     ax = time_axes(ax, "Size of the population", "Cells")
-    (line,) = curves(ax, times, Series(*(values[:, :1] for values in record.size)), shades)
+    (line,) = curves(ax, times, record.size.columns([0]), shades)
     low, high = np.maximum(mean - np.sqrt(variance), 0), mean + np.sqrt(variance)
     band = ax.fill_between(times, low, high, color=shades[0], alpha=0.12, lw=0)
     add_legend(ax, [line, band], ["mean", "standard deviation"])

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mabossgen.errors import ModelError
-from mabossgen.lazy import LazyModule, mpl, pd
+from mabossgen.lazy import Axes, Figure, LazyModule, pd
 from mabossgen.output import PathLike
 from mabossgen.populations.popmaboss import files
-from mabossgen.populations.popmaboss.engine import PopRecord, computed
+from mabossgen.populations.popmaboss.engine import PopRecord
 from mabossgen.populations.popmaboss.readout import Columns
 from mabossgen.results.base import BaseResult, Compared, Size, tables
 from mabossgen.results.files.saving import write_files
 from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.states import OTHER, TOP_PLOTTED, ranked_states, top_columns
 from mabossgen.results.summary import headline
-from mabossgen.simulation.estimates import Series
+from mabossgen.simulation.estimates import computed
 
 if TYPE_CHECKING:
     from mabossgen.populations.popmaboss import plots
@@ -125,25 +125,17 @@ class PopMaBoSSResult(BaseResult):
         shown = top_columns(columns.runs, windows, kept, [columns.names[at] for at in kept])
         return tables.over_time(self.record.common, shown.names, shown.series, errors)
 
-    def plot(
-        self, figure: mpl.figure.Figure | None = None, *, palette: Palette | None = None
-    ) -> mpl.figure.Figure:
+    def plot(self, figure: Figure | None = None, *, palette: Palette | None = None) -> Figure:
         """Draw the size beside the composition or, if that passes the budget, the outputs."""
         return plots.draw_overview(self.record, figure, palette)
 
-    def plot_size(
-        self, ax: mpl.axes.Axes | None = None, *, palette: Palette | None = None
-    ) -> mpl.axes.Axes:
+    def plot_size(self, ax: Axes | None = None, *, palette: Palette | None = None) -> Axes:
         """Plot the mean size ("Pop" in a palette), in a band of one standard deviation."""
         return self._titled(plots.size(self.record, ax, palette))
 
     def plot_composition(
-        self,
-        ax: mpl.axes.Axes | None = None,
-        *,
-        top: int = TOP_PLOTTED,
-        palette: Palette | None = None,
-    ) -> mpl.axes.Axes:
+        self, ax: Axes | None = None, *, top: int = TOP_PLOTTED, palette: Palette | None = None
+    ) -> Axes:
         """Plot the mean number of cells in each output state over time, stacked."""
         return self._titled(plots.composition(self.record, ax, top, palette))
 
@@ -154,7 +146,7 @@ class PopMaBoSSResult(BaseResult):
     def summary(self) -> str:
         """Describe the run, and its last window's size and commonest outputs, in a few lines."""
         common = self.record.common
-        mean, error = (values[-1] for values in self.record.size)
+        mean, error = self.record.size.at(-1)
         lines = [
             headline(common),
             "Populations in the last window:",
@@ -162,7 +154,7 @@ class PopMaBoSSResult(BaseResult):
             f"  {mean[1] ** 0.5:.6g}  their standard deviation",
             f"  {mean[2]:.4f} +/- {error[2]:.4f}  the probability of extinction",
         ]
-        shares, errors = (values[-1] for values in common.node_series())
+        shares, errors = common.node_series().at(-1)
         if mean[0] and self.outputs:
             lines.append(f"Commonest outputs, as shares of the cells (of {len(shares):,}):")
             for at in np.argsort(-shares, kind="stable")[:_NODES_SHOWN]:
@@ -171,8 +163,8 @@ class PopMaBoSSResult(BaseResult):
         return "\n".join(lines).replace(" +/- nan", "")
 
     def _compared(self) -> Compared:
-        common, (mean, error) = self.record.common, self.record.size
-        return Compared(common, Size(common.times, Series(mean[:, :1], error[:, :1]), "Cells"))
+        common = self.record.common
+        return Compared(common, Size(common.times, self.record.size.columns([0]), "Cells"))
 
 
 PopResult = PopMaBoSSResult

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from mabossgen.lazy import mpl, pd
+from mabossgen.lazy import Axes, Figure, pd
 from mabossgen.output import PathLike, staged
 from mabossgen.populations.upmaboss.checkpoint import SUFFIX, Checkpoint, write_checkpoint
 from mabossgen.results.base import BaseResult, Compared, Size, plots, tables
@@ -86,35 +86,22 @@ class UPMaBoSSResult(BaseResult):
         """Give `Proba` of each whole state in the last run's last window, the likeliest first."""
         return tables.distribution(self.checkpoint.cells, self.checkpoint.nodes)[["Proba"]]
 
-    def plot_ratios(
-        self, ax: mpl.axes.Axes | None = None, label: str | None = None
-    ) -> mpl.axes.Axes:
+    def plot_ratios(self, ax: Axes | None = None, label: str | None = None) -> Axes:
         """Draw the size over time. A `label` names the curve, for results that share one `ax`."""
         return plots.population_ratios(ax, self._times, self._ratios.values[:, 0], label)
 
     def plot_nodes(
         self,
-        ax: mpl.axes.Axes | None = None,
+        ax: Axes | None = None,
         nodes: Sequence[str] | None = None,
         *,
         palette: Palette | None = None,
-    ) -> mpl.axes.Axes:
+    ) -> Axes:
         """Draw these `nodes`, or the outputs that move most, over time."""
         record = self._compared().record
-        return plots.node_curves(
-            ax,
-            record.times,
-            record.node_series(),
-            record.measured,
-            nodes,
-            palette,
-            record.nodes,
-            record.readouts,
-        )
+        return plots.node_curves(record, record.measured, ax, nodes, palette)
 
-    def plot(
-        self, figure: mpl.figure.Figure | None = None, *, palette: Palette | None = None
-    ) -> mpl.figure.Figure:
+    def plot(self, figure: Figure | None = None, *, palette: Palette | None = None) -> Figure:
         """Draw the population's size above its outputs."""
         figure = plots.sized_figure(figure, FIGURE_SIZE)
         above = self.plot_ratios(figure.add_subplot(2, 1, 1))

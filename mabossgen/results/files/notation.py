@@ -63,9 +63,9 @@ def time_labels(record: Record) -> list[str]:
     return [f"{time:.{decimals}f}" for time in record.times.tolist()]
 
 
-def separated(items: Iterable[str], separator: str = ",") -> Iterable[str]:
-    """`separator.join(items)` in pieces."""
-    return (separator + item if index else item for index, item in enumerate(items))
+def separated(items: Iterable[str]) -> Iterable[str]:
+    """`",".join(items)` in pieces."""
+    return ("," + item if index else item for index, item in enumerate(items))
 
 
 class Punctuation(NamedTuple):

@@ -272,27 +272,23 @@ def read_nodes(
     header: Row, rows: Iterator[Row], state_index: StateIndex, readouts: Sequence[str] = ()
 ) -> tuple[Floats, Series]:
     """The times, and the means of the nodes, which it declares, and then of these `readouts`."""
-    width, nodes = len(header.fields), header.fields[1::2]
+    nodes = header.fields[1::2]
     if header.fields != ["Time", *with_error_names(list(dict.fromkeys(nodes)))]:
         raise header.refuse("expected a header of Time, then NAME and NAME_error for each node")
     outputs = len(nodes) - len(readouts)
     if nodes[outputs:] != [*readouts]:
         raise header.refuse(f"expected the last columns to be those of {', '.join(readouts)}")
     state_index.declare(nodes[:outputs])
-    values: list[Floats] = []
-    for row in rows:
-        row.expect_length(len(row.fields) == width, f"{width} fields")
-        row.probabilities(row.fields[1 : 1 + 2 * outputs : 2])
-        values.append(_timed_numbers(row, width, values))
-    table = _table(header, values)
+    table = numbers_over_time(header, rows, probabilities=slice(1, 1 + 2 * outputs, 2))
     return table[:, 0], Series(table[:, 1::2], table[:, 2::2])
 
 
-def numbers_over_time(header: Row, rows: Iterable[Row]) -> Floats:
+def numbers_over_time(header: Row, rows: Iterable[Row], probabilities: slice = slice(0)) -> Floats:
     """Rows of numbers that are as wide as their header, and whose first column rises."""
     width, values = len(header.fields), list[Floats]()
     for row in rows:
         row.expect_length(len(row.fields) == width, f"{width} fields")
+        row.probabilities(row.fields[probabilities])
         values.append(_timed_numbers(row, width, values))
     return _table(header, values)
 

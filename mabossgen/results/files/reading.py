@@ -46,11 +46,7 @@ class SavedRun:
     """
 
     def __init__(
-        self,
-        prefix: str,
-        named: str,
-        main: Sequence[str] = MAIN,
-        others: Sequence[str] = OTHERS,
+        self, prefix: str, named: str, main: Sequence[str] = MAIN, others: Sequence[str] = OTHERS
     ) -> None:
         self.prefix, self._main = prefix, main
         self._facts, self.nodes = _read_report(self._path(REPORT))
@@ -138,8 +134,7 @@ def _read_report(path: Path) -> tuple[dict[str, str], list[str]]:
 
 def read_record(saved: SavedRun) -> Record:
     """All that the files of a run of single cells hold. An error that they do not give is NaN."""
-    record = _read_outputs(saved)
-    record = _with_whole_states(record, saved)
+    record = _with_whole_states(_read_outputs(saved), saved)
     if saved.has("_observed_graph") and saved.has("_observed_durations"):
         state_index = StateIndex(saved.prefix)
         tables = saved.all_rows("_observed_graph"), saved.all_rows("_observed_durations")
@@ -156,17 +151,15 @@ def _read_outputs(saved: SavedRun) -> Record:
     state_index = StateIndex(saved.prefix)
     readouts = tuple(saved.fact("Readouts").split()) if saved.has("_nodes") else ()
     # The index must meet every name before any is made a state.
-    nodes = (
-        read_nodes(*saved.rows("_nodes"), state_index, readouts) if saved.has("_nodes") else None
-    )
-    if nodes is None:
+    nodes = probtraj = last_window = None
+    if saved.has("_nodes"):
+        nodes = read_nodes(*saved.rows("_nodes"), state_index, readouts)
+    else:
         state_index.declare(saved.fact("Output nodes").split())
-    probtraj = (
-        read_probtraj(*saved.rows("_probtraj"), state_index) if saved.has("_probtraj") else None
-    )
+    if saved.has("_probtraj"):
+        probtraj = read_probtraj(*saved.rows("_probtraj"), state_index)
     # These stand in for a table of states that passed its budget, and only a report can say so.
     has_parts = bool(saved.fact("Files")) and nodes is not None and probtraj is None
-    last_window = None
     if has_parts and saved.has("_lastprob"):
         last_window = read_last_window(*saved.rows("_lastprob"), state_index)
     if saved.has("_finalprob"):

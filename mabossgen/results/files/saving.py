@@ -10,7 +10,7 @@ from typing import TypeAlias
 from mabossgen.errors import ModelError, OutputError, SimulationError
 from mabossgen.formats.printing import format_events, format_expression, format_node, format_number
 from mabossgen.model.warnings import warn
-from mabossgen.output import PathLike, check_writable, staged
+from mabossgen.output import PathLike, check_writable, write_all
 from mabossgen.results.files import write_tables
 from mabossgen.results.files.events import event_files
 from mabossgen.results.files.notation import Notation
@@ -24,16 +24,17 @@ from mabossgen.version import __version__
 Files: TypeAlias = dict[str, Iterable[str | memoryview]]
 
 FORMATS = ("csv", "json")
+MEMBERS_SUFFIX = "_members.csv"
+_STEMS = ("_probtraj", "_finalprob", "_fp", "_nodes")
+USUAL_SUFFIXES = (*(f"{stem}.{ending}" for stem in _STEMS for ending in FORMATS), "_run.txt")
 
 _WIDTH = 105
 
 
-def check_prefix(prefix: PathLike) -> None:
+def check_prefix(prefix: PathLike, suffixes: Iterable[str] = USUAL_SUFFIXES) -> None:
     """Raise the OutputError that saving under `prefix` would, so that no long run ends in it."""
-    for stem in ("_probtraj", "_finalprob", "_fp", "_nodes"):
-        for extension in FORMATS:
-            check_writable(_path(prefix, f"{stem}.{extension}"))
-    check_writable(_path(prefix, "_run.txt"))
+    for suffix in suffixes:
+        check_writable(_path(prefix, suffix))
 
 
 def save(
@@ -54,22 +55,23 @@ def save(
 
 def write_files(prefix: PathLike, files: Files) -> list[Path]:
     """Write all of the `files` under `prefix`, or none."""
-    with staged() as stage:
-        for suffix, pieces in files.items():
-            with stage.path(_path(prefix, suffix)).open("wb") as file:
-                for piece in pieces:
-                    file.write(
-                        piece.encode(errors="backslashreplace") if isinstance(piece, str) else piece
-                    )
+    write_all((_path(prefix, suffix), pieces) for suffix, pieces in files.items())
     return [_path(prefix, suffix) for suffix in files]
 
 
 def add_empty_files(prefix: PathLike, written: Iterable[Path], format: str = "csv") -> None:
     """Add to those `written` the files that MaBoSS writes even if empty, and its scripts open."""
     suffixes = (f"_statdist.{format}", "_observed_graph.csv", "_observed_durations.csv")
-    with staged() as stage:
-        for path in {_path(prefix, suffix) for suffix in suffixes} - {*written}:
-            stage.path(path)
+    write_all((path, "") for path in {_path(prefix, suffix) for suffix in suffixes} - {*written})
+
+
+def save_as_maboss(
+    record: Record, prefix: str, hexfloat: bool = False, format: str = "csv"
+) -> None:
+    """Write a run's files, with those that MaBoSS leaves empty."""
+    written = save(record, prefix, hexfloat=hexfloat, format=format)
+    if record.estimates.nodes is not None:
+        add_empty_files(prefix, written, format)
 
 
 def _path(prefix: PathLike, suffix: str) -> Path:
@@ -100,10 +102,7 @@ def _main_files(record: Record, notation: Notation) -> Files:
 
 
 def _requested_files(record: Record, notation: Notation) -> Files:
-    """The files that only some settings ask for. Their writers are imported only then.
-
-    Many a .cfg asks for them by habit, so one that is too large does not cost the others.
-    """
+    """Many a .cfg asks for these files by habit, so one that is too large costs no other."""
     run = record.run
     files: Files = {}
     if (graph := record.estimates.graph) is not None:
@@ -184,9 +183,7 @@ def _facts(record: Record) -> dict[str, str]:
         facts["Drugs"] = " ".join(record.drugs)
     if record.readouts:
         facts["Readouts"] = " ".join(record.readouts)
-    for formula in (
-        (*record.run.settings.readouts, *record.run.settings.events) if record.run else ()
-    ):
+    for formula in (*settings.readouts, *settings.events) if record.run else ():
         facts[f"{formula.kind.title()} {formula.name}"] = format_expression(formula.expression)
     if record.name:
         facts["Model"] = " ".join(record.name.split())

@@ -92,12 +92,7 @@ def last_window_csv(found: Distribution, nodes: Sequence[str], notation: Notatio
     """Yield a header, and a line for each state of the last window."""
     yield "State\tProba\tErrorProba\n"
     notation = notation._replace(json=False)
-    errors = (
-        text
-        for start in range(0, len(found.error), _STATES_AT_ONCE)
-        for text in notation.numbers(found.error[start : start + _STATES_AT_ONCE], SIX_DIGITS)
-    )
-    for (probability, name), error in zip(_state_rows(found, nodes, notation), errors, strict=True):
+    for probability, error, name in _state_rows(found, nodes, notation, with_errors=True):
         yield f"{name}\t{probability}\t{error}\n"
 
 
@@ -157,13 +152,14 @@ def final_json(found: Distribution, nodes: Sequence[str], notation: Notation) ->
 
 
 def _state_rows(
-    found: Distribution, nodes: Sequence[str], notation: Notation
-) -> Iterator[tuple[str, str]]:
+    found: Distribution, nodes: Sequence[str], notation: Notation, with_errors: bool = False
+) -> Iterator[tuple[str, ...]]:
     nodes = notation.names(nodes)
+    columns = (found.probability, found.error) if with_errors else (found.probability,)
     for start in range(0, len(found.states), _STATES_AT_ONCE):
         part = slice(start, start + _STATES_AT_ONCE)
-        probabilities = notation.numbers(found.probability[part], SIX_DIGITS)
-        yield from zip(probabilities, state_names(found.states[part], nodes), strict=True)
+        numbers = (notation.numbers(column[part], SIX_DIGITS) for column in columns)
+        yield from zip(*numbers, state_names(found.states[part], nodes), strict=True)
 
 
 def _levels(states: States, nodes: int) -> Iterator[str]:

@@ -4,11 +4,8 @@ _statdist has each one's shares of time, their clusters, and each cluster's dist
 has every state of each, with the time when it was left and its TH.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import chain
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,10 +13,8 @@ from mabossgen.model.warnings import warn
 from mabossgen.results.files.notation import SIX_DIGITS, TEN_DIGITS, Notation, separated
 from mabossgen.results.record import Clusters, Record
 from mabossgen.results.states import state_names
+from mabossgen.results.stationary import Trajectories
 from mabossgen.simulation.estimates import Floats, States, Trace, distinct_states
-
-if TYPE_CHECKING:
-    from mabossgen.results.stationary import Trajectories
 
 _PAIR = "\tState\tProba"
 _TRIPLE = "\tState\tProba\tErrorProba"

@@ -180,7 +180,7 @@ def _nodes(
     figure, axes = _panels(figure, titles, quantity, every, records, note)
     panels = [[size[:2] for size in sizes]] if sizes else []
     for column in range(len(names)):
-        own = (Series(mean[:, [column]], error[:, [column]]) for mean, error in series)
+        own = (each.columns([column]) for each in series)
         panels.append([(record.times, one) for record, one in zip(every, own, strict=True)])
     for ax, panel in zip(axes, panels, strict=True):
         lines: list[Artist] = []
@@ -234,9 +234,8 @@ def _states(records: dict[str, Record], palette: Palette | None, figure: Figure 
         names, labels = [*names, OTHER], [*labels, "other states"]
     shades = Colouring(palette, outputs, every[0].nodes)(names)
     figure, axes = _panels(figure, list(records), "Probability", every, [*labels, note], "")
-    for ax, record, (mean, error) in zip(axes, every, columns, strict=True):
-        drawn = Series(mean[:, : len(names)], error[:, : len(names)])
-        lines = curves(ax, record.times, drawn, shades)
+    for ax, record, series in zip(axes, every, columns, strict=True):
+        lines = curves(ax, record.times, series.columns(slice(len(names))), shades)
     add_legend(axes[_columns(len(axes)) - 1], lines, labels, note)
     return figure
 
@@ -294,7 +293,7 @@ def _chosen(
 
     def columns(names: Sequence[str]) -> list[Series]:
         places = [output_indices(record.measured, names, record.nodes) for record in records]
-        return [Series(s.mean[:, at], s.error[:, at]) for s, at in zip(series, places, strict=True)]
+        return [each.columns(at) for each, at in zip(series, places, strict=True)]
 
     if nodes is not None:
         first = records[0]

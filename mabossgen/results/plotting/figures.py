@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mabossgen.errors import OutputError
+from mabossgen.lazy import Figure, mpl
 from mabossgen.output import PathLike, check_writable, staged
 from mabossgen.results.plotting.palettes import Palette
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from mabossgen.results.base import BaseResult
 
 # Those of matplotlib's formats that need no other program.
@@ -38,13 +37,10 @@ def check_plot_path(path: PathLike) -> None:
 @contextmanager
 def figure_file(path: PathLike, size: tuple[float, float] = (8, 5)) -> Iterator[Figure]:
     """Give a figure of `size` inches, which needs no display, and save it if the body succeeds."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
     file_format = _format_of(path)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = mpl.figure.Figure(figsize=size, layout="constrained")
     yield figure
-    with staged() as stage, rc_context({"pdf.fonttype": _TRUETYPE, "ps.fonttype": _TRUETYPE}):
+    with staged() as stage, mpl.rc_context({"pdf.fonttype": _TRUETYPE, "ps.fonttype": _TRUETYPE}):
         figure.savefig(stage.path(path), format=file_format, dpi=_DOTS_PER_INCH)
 
 

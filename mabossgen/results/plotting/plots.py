@@ -95,45 +95,31 @@ def states(
 def nodes(
     record: Record, ax: Axes | None, names: Sequence[str] | None = None, palette: Colours = None
 ) -> Axes:
-    """Draw the outputs' probabilities and the readouts over time, or only those in `names`."""
-    series = record.node_series()
-    return node_curves(
-        ax, record.times, series, _measured(record), names, palette, record.nodes, record.readouts
-    )
+    record.node_series()  # A final run is refused for that, and not for a lack of outputs.
+    return node_curves(record, _measured(record), ax, names, palette)
 
 
 def node_curves(
+    record: Record,
+    among: Sequence[str],
     ax: Axes | None,
-    times: Floats,
-    series: Series,
-    outputs: Sequence[str],
     names: Sequence[str] | None = None,
     palette: Colours = None,
-    nodes: Sequence[str] = (),
-    readouts: Sequence[str] = (),
 ) -> Axes:
-    """Draw the columns of `series` for the outputs in `names`, or for those that move most.
-
-    The model's `nodes` give the outputs the colours that they have in its other plots. The
-    last of the outputs may be `readouts`, which are shown before any that move more.
-    """
-    mean, error = series
-    own = outputs[: len(outputs) - len(readouts)]
-    colouring = (
-        palette if isinstance(palette, Colouring) else Colouring(palette, own, nodes, readouts)
-    )
+    """Draw `names`, or those that move most, from `among` the outputs and then any readouts."""
+    series, readouts = record.node_series().columns(slice(len(among))), record.readouts
+    colouring = _colouring(record, palette)
     if names is None:
         # A population that has died out has no shares.
-        movement = np.fmax.reduce(mean) - np.fmin.reduce(mean)
-        movement[len(outputs) - len(readouts) :] = np.inf
+        movement = np.fmax.reduce(series.mean) - np.fmin.reduce(series.mean)
+        movement[len(record.outputs) :] = np.inf  # Readouts are shown before all else.
         shown = sorted(np.argsort(-movement, kind="stable")[:_MOST_CURVES].tolist())
     else:
-        shown = output_indices(outputs, names, nodes)
-    title, names = _nodes_title(len(shown), outputs, names), [outputs[index] for index in shown]
-    ax = time_axes(
-        ax, "Readouts" if {*names} <= {*readouts} else title, quantity_of(names, readouts)
-    )
-    lines = curves(ax, times, Series(mean[:, shown], error[:, shown]), colouring(names))
+        shown = output_indices(among, names, record.nodes)
+    title, names = _nodes_title(len(shown), among, names), [among[index] for index in shown]
+    title = "Readouts" if {*names} <= {*readouts} else title
+    ax = time_axes(ax, title, quantity_of(names, readouts))
+    lines = curves(ax, record.times, series.columns(shown), colouring(names))
     add_legend(ax, lines, [node_label(name) for name in names])
     return ax
 
@@ -176,9 +162,8 @@ def entropy(record: Record, ax: Axes | None, palette: Palette | None = None) -> 
         found["H"] = Series(values, np.zeros_like(values))
     series = Series(*(np.column_stack(part) for part in zip(*found.values(), strict=True)))
     shades = Colouring(palette)(list(found), [COLOURS[3], COLOURS[0]])
-    ax = time_axes(
-        ax, "Entropy of transitions (TH)" + " and of states (H)" * ("H" in found), "Bits"
-    )
+    title = "Entropy of transitions (TH)" + " and of states (H)" * ("H" in found)
+    ax = time_axes(ax, title, "Bits")
     add_legend(ax, curves(ax, record.times, series, shades), list(found))
     return ax
 
@@ -216,9 +201,8 @@ def last_states(
         return _ranking(ax, title, found, record.outputs, top, colouring)
     ax, shades = titled_axes(ax, title), colouring(names)
     edge = {"edgecolor": "white", "linewidth": 0.5}
-    wedges = ax.pie(shares.mean, colors=shades, startangle=90, counterclock=False, wedgeprops=edge)[
-        0
-    ]
+    pie = ax.pie(shares.mean, colors=shades, startangle=90, counterclock=False, wedgeprops=edge)
+    wedges = pie[0]
     for wedge, repeat in zip(wedges, repeats(shades), strict=True):
         wedge.set_hatch(HATCHES[repeat % len(HATCHES)])
     labels, note = state_labels(names, left_out)
@@ -277,10 +261,8 @@ def final_readouts(record: Record, ax: Axes | None, palette: Colours = None) -> 
     """Bars of the readouts in the final state."""
     end, when = nodes_at_end(record, is_final=True)
     mean, error = (part[0, len(record.outputs) :] for part in end)
-    ax, shades = (
-        titled_axes(ax, f"Readouts in the {when}"),
-        _colouring(record, palette)(record.readouts),
-    )
+    ax = titled_axes(ax, f"Readouts in the {when}")
+    shades = _colouring(record, palette)(record.readouts)
     ax.barh(range(len(mean)), mean, xerr=error, color=shades, error_kw=ERROR_BARS)
     name_rows(ax, record.readouts, record.readouts)
     return ax
@@ -302,10 +284,9 @@ def event_shares(record: Record, ax: Axes | None, palette: Palette | None = None
 def nodes_at_end(record: Record, is_final: bool) -> tuple[Series, str]:
     """The outputs at the end as one row, and which end that is."""
     if is_final:
-        mean, error = record.require(record.estimates.final_nodes, "nodes at max_time")
-        return Series(mean[None], error[None]), f"final state{final_time(record)}"
-    mean, error = record.node_series()
-    return Series(mean[-1:], error[-1:]), f"last window{last_window_time(record)}"
+        final = record.require(record.estimates.final_nodes, "nodes at max_time")
+        return final.at(None), f"final state{final_time(record)}"
+    return record.node_series().at(slice(-1, None)), f"last window{last_window_time(record)}"
 
 
 def with_model_title(ax: Axes, record: Record) -> Axes:
@@ -336,7 +317,7 @@ def _ranking(
     ax = titled_axes(ax, title)
     labels, note = state_labels(names[:kept], 0, _BAR_LABEL_WIDTH, first)
     if kept:
-        state_bars(ax, labels, Series(*(part[:kept] for part in shares)), colouring(names[:kept]))
+        state_bars(ax, labels, shares.at(slice(kept)), colouring(names[:kept]))
     if left_out:
         note += f"\nNot shown: {left_out:,} more, with {percent(shares.mean[-1])} of cells"
     add_footnote(ax, note.strip())
@@ -492,17 +473,13 @@ def _panels(record: Record, colouring: Colouring, palette: Palette | None) -> li
     found, panels = record.estimates, list[_Panel]()
     is_many = len(record.outputs) > _MOST_CURVES
     if record.outputs and found.nodes is not None:
-        series = Series(*(part[:, : len(record.outputs)] for part in found.nodes))
-        panels.append(
-            lambda ax: node_curves(ax, record.times, series, record.outputs, None, colouring)
-        )
+        panels.append(partial(node_curves, record, record.outputs, palette=colouring))
         if found.states is not None and not is_many:
             panels.append(partial(states, record, palette=colouring))
     if record.readouts:
         over_time = partial(nodes, record, names=record.readouts, palette=colouring)
-        panels.append(
-            over_time if found.nodes else partial(final_readouts, record, palette=colouring)
-        )
+        at_end = partial(final_readouts, record, palette=colouring)
+        panels.append(over_time if found.nodes else at_end)
     if found.value(EVENTS.name):
         panels.append(partial(event_shares, record, palette=palette))
     is_concentrated = False

@@ -41,7 +41,7 @@ def state_labels(
     states = [name for name in names if name != OTHER]
     if len(states) == 1:
         nodes = sorted(active_nodes(states[0]), key=lambda node: node not in first)
-        labels, note = [wrapped(nodes, _MAX_LINES, width=width) or NIL], ""
+        labels, note = [_wrapped(nodes, width) or NIL], ""
     else:
         labels, note = short_names(states, _LONGEST_NAME, first)
         labels = [_in_lines(label, width) for label in labels]
@@ -50,11 +50,11 @@ def state_labels(
     return labels, _in_lines(note, width)
 
 
-def wrapped(nodes: Sequence[str], max_lines: int, start: str = "", width: int = _LINE_WIDTH) -> str:
+def _wrapped(nodes: Sequence[str], width: int) -> str:
     """A state's name in a few lines, which says how many nodes it leaves out."""
-    lines = _in_lines(start + SEPARATOR.join(nodes), width).splitlines()
-    text = "\n".join(lines[:max_lines])
-    if len(lines) <= max_lines:
+    lines = _in_lines(SEPARATOR.join(nodes), width).splitlines()
+    text = "\n".join(lines[:_MAX_LINES])
+    if len(lines) <= _MAX_LINES:
         return text
     shown = text.count(SEPARATOR.rstrip())
     return f"{text.removesuffix(SEPARATOR.rstrip())} and {len(nodes) - shown} more"
@@ -96,7 +96,6 @@ def add_legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str], title
         title_fontsize=size,
         alignment="left",
     )
-    for text, label in zip(
-        [legend.get_title(), *legend.get_texts()], [title, *labels], strict=True
-    ):
+    texts = [legend.get_title(), *legend.get_texts()]
+    for text, label in zip(texts, [title, *labels], strict=True):
         text.set(text=label, parse_math=False, usetex=False)

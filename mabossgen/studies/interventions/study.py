@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mabossgen.api.arguments import as_path, as_state, is_by_name
+from mabossgen.api.arguments import as_path, as_state, is_by_name, one_or_several
 from mabossgen.api.base import BaseModel
 from mabossgen.errors import ModelError, OutputError, listed
 from mabossgen.lazy import pd
@@ -33,7 +33,6 @@ from mabossgen.studies.interventions.table import table_of
 from mabossgen.studies.interventions.timing import Timing
 from mabossgen.studies.layout import Layout
 from mabossgen.studies.resuming import ResumableCsv, open_resumable_csv
-from mabossgen.studies.screen import one_or_several
 from mabossgen.studies.study import Study, StudyKeywords
 
 # With many sets to a run, and with a run for each set.
