@@ -8,7 +8,7 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from mabossgen.errors import MabossgenError, suggestion
@@ -20,6 +20,11 @@ _FAILURE, _USAGE = 1, 2
 def note(message: str) -> None:
     """Tell the user something that is not the command's result."""
     print(message, file=sys.stderr)
+
+
+def note_written(paths: Sequence[object]) -> None:
+    if paths:
+        note(f"Wrote {', '.join(map(str, paths))}")
 
 
 def warn(message: str) -> None:

@@ -59,10 +59,7 @@ def main() -> NoReturn:
 
 
 def execute(words: list[str], *, as_population: bool = False) -> None:
-    """Do what MaBoSS would with these arguments.
-
-    With `as_population`, even a model without cell events is taken as a population.
-    """
+    """With `as_population`, even a model without cell events is taken as a population."""
     arguments = _parse(words)
     try:
         _execute(arguments, as_population)
@@ -142,13 +139,7 @@ def _simulate(model: Model, arguments: argparse.Namespace) -> None:
 class _Refuse(argparse.Action):
     """Stops at an option that MaBoSS has and we lack. `const` says what it is for."""
 
-    def __call__(
-        self,
-        parser: argparse.ArgumentParser,
-        namespace: object,
-        values: object,
-        option_string: str | None = None,
-    ) -> NoReturn:
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
         parser.error(f"MaBoSS's option {option_string} is not supported ({self.const})")
 
 

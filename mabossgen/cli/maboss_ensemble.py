@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mabossgen.api.computation import run
 from mabossgen.api.loading import read_statements
-from mabossgen.cli.options import read_overrides, run_keywords
+from mabossgen.cli.options import is_ensemble, read_overrides, run_keywords
 from mabossgen.ensembles import as_maboss
 from mabossgen.ensembles.ensemble import Ensemble
 from mabossgen.ensembles.loading import read_members
@@ -42,7 +42,7 @@ def _load(arguments: argparse.Namespace, warn: Callable[[str], None]) -> Ensembl
     if arguments.ensemble_istates:
         own_files = [source for source in sources if isinstance(source, Path)]
         sources = [source for source in sources if not isinstance(source, Path)]
-        if len(own_files) != len(members) or any(map(_is_folder_or_zip, members)):
+        if len(own_files) != len(members) or any(map(is_ensemble, members)):
             raise ModelError(
                 "--ensemble-istates takes one -c for each member's file, in the same order, "
                 f"but got {len(own_files):,} for {len(members):,}"
@@ -55,7 +55,3 @@ def _load(arguments: argparse.Namespace, warn: Callable[[str], None]) -> Ensembl
         redefinition=arguments.redefinition,
     )
     return as_maboss.assemble(loaded, statements, read_overrides(arguments.config_vars), warn)
-
-
-def _is_folder_or_zip(path: str) -> bool:
-    return Path(path).is_dir() or path.lower().endswith(".zip")

@@ -38,6 +38,23 @@ _Model = TypeVar("_Model", bound=BaseModel[Any])
 _SETTINGS = ("samples", "max_time", "time_tick", "seed")
 
 
+def add_list(
+    group: argparse._ActionsContainer, flag: str, metavar: str, text: str, **more: Any
+) -> None:
+    """Add a flag that may be repeated, and takes `names` unless it is given another `type`."""
+    group.add_argument(flag, action="extend", metavar=metavar, help=text, **{"type": names, **more})
+
+
+def add_result_options(
+    parser: argparse.ArgumentParser, files: str, picture: str
+) -> argparse._ArgumentGroup:
+    """Add -o, which writes the `files`, and --plot. Their group is for further flags."""
+    group = parser.add_argument_group("the results")
+    group.add_argument("-o", "--output", metavar="PREFIX", help=f"write {files}")
+    group.add_argument("--plot", metavar="FILE", help=f"draw {picture}, as .png, .pdf or .svg")
+    return group
+
+
 def add_network_options(parser: argparse.ArgumentParser) -> None:
     """Add MODEL and --use-sbml-names, which are enough to read a network without settings."""
     parser.add_argument(
@@ -72,28 +89,13 @@ def add_configuration_options(parser: argparse._ActionsContainer, cfg_help: str)
 
 
 def add_model_options(parser: argparse.ArgumentParser, *, with_initial: bool = True) -> None:
-    """Add MODEL, its configuration, and the flags for outputs, mutations and drugs.
-
-    Without `with_initial`, --initial is left for the command to define.
-    """
+    """Add MODEL, its configuration, and the flags for outputs, mutations and drugs."""
     add_network_options(parser)
     group = parser.add_argument_group("the model's settings")
     add_configuration_options(group, "a .cfg file; may be repeated (default: the one beside MODEL)")
-    group.add_argument(
-        "--outputs",
-        type=names,
-        action="extend",
-        metavar="A,B,...",
-        help="make these nodes the outputs, and all others internal",
-    )
-    group.add_argument(
-        "--mutate",
-        type=mutations,
-        action="extend",
-        default=[],
-        metavar="NODE=ON|OFF",
-        help="hold a node on, off or at a level, or name a stored mutant; may be repeated",
-    )
+    add_list(group, "--outputs", "A,B,...", "make these nodes the outputs, and all others internal")
+    text = "hold a node on, off or at a level, or name a stored mutant; may be repeated"
+    add_list(group, "--mutate", "NODE=ON|OFF", text, type=mutations, default=[])
     group.add_argument(
         "--rule",
         type=rule,
@@ -102,31 +104,19 @@ def add_model_options(parser: argparse.ArgumentParser, *, with_initial: bool = T
         metavar="NODE=LOGIC",
         help="replace a node's logic, as in 'AKT = PI3K & !PTEN'; may be repeated",
     )
-    group.add_argument(
-        "--treat",
-        type=treatments,
-        action="extend",
-        default=[],
-        metavar="DRUG=DOSE[@START:END]",
-        help="give a drug, such as AKT=0.6, AKT+ERK=0.6, p53:ON=0.5 or AKT=1@2:5; may be repeated",
-    )
-    group.add_argument(
-        "--treat-mode",
-        choices=MODES,
-        default="cells",
-        help="a dose is the share of cells that are hit (default), or lowers the target's rate",
-    )
+    text = "give a drug, such as AKT=0.6, AKT+ERK=0.6, p53:ON=0.5 or AKT=1@2:5; may be repeated"
+    add_list(group, "--treat", "DRUG=DOSE[@START:END]", text, type=treatments, default=[])
+    add_mode_option(group, "--treat-mode")
     if not with_initial:  # The command has another use for the flag.
         parser.set_defaults(initial=[])
         return
-    group.add_argument(
-        "--initial",
-        type=starts,
-        action="extend",
-        default=[],
-        metavar="NODE=P,...",
-        help="start each node on with its probability, such as 0.3, or name a stored state",
-    )
+    text = "start each node on with its probability, such as 0.3, or name a stored state"
+    add_list(group, "--initial", "NODE=P,...", text, type=starts, default=[])
+
+
+def add_mode_option(group: argparse._ActionsContainer, flag: str) -> None:
+    text = "a dose is the share of cells that are hit (default), or lowers the target's rate"
+    group.add_argument(flag, choices=MODES, default="cells", help=text)
 
 
 def add_setting_options(parser: argparse._ActionsContainer) -> None:
@@ -225,14 +215,14 @@ def read_overrides(texts: Sequence[str]) -> dict[str, float]:
 
 def load_any(arguments: argparse.Namespace) -> BaseModel[Any]:
     """As `load_model`, but a folder, a zip or a list of files is an ensemble."""
-    if _is_ensemble(arguments.model):
+    if is_ensemble(arguments.model):
         from mabossgen.cli.ensembles import load_members
 
         return with_treatments(load_members(arguments), arguments)
     return load_model(arguments)
 
 
-def _is_ensemble(source: str | list[str]) -> bool:
+def is_ensemble(source: str | list[str]) -> bool:
     return isinstance(source, list) or Path(source).is_dir() or source.lower().endswith(".zip")
 
 
@@ -296,7 +286,7 @@ def _note_unread_configuration(arguments: argparse.Namespace) -> None:
 
 def files_read(arguments: argparse.Namespace) -> list[Path]:
     """The files that `load_model` reads."""
-    if _is_ensemble(arguments.model):
+    if is_ensemble(arguments.model):
         return [source for source in arguments.configuration if isinstance(source, Path)]
     sources = [Path(arguments.model), _implied_configuration(arguments), *arguments.configuration]
     return [source for source in sources if isinstance(source, Path)]
@@ -345,6 +335,11 @@ def names(text: str) -> list[str]:
     if not (listed := text.replace(",", " ").split()):
         raise argparse.ArgumentTypeError("expected names joined by commas, as in A,B")
     return listed
+
+
+def labels(text: str) -> list[str]:
+    """Unlike `names`, these may hold spaces."""
+    return [item.strip() for item in text.split(",") if item.strip()]
 
 
 def mutations(text: str) -> list[tuple[str, object]]:
@@ -397,7 +392,7 @@ def palette(text: str) -> dict[str, str] | list[str] | str:
     from matplotlib import colormaps
     from matplotlib.colors import is_color_like
 
-    items = [item.strip() for item in text.split(",") if item.strip()]
+    items = labels(text)
     if items and all("=" in item for item in items):
         # A label such as AKT=OFF has an equals sign of its own.
         parts = (item.rpartition("=") for item in items)

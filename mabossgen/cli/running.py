@@ -8,7 +8,7 @@ from mabossgen.api.base import BaseModel
 from mabossgen.api.computation import Tables, run
 from mabossgen.api.model import Model
 from mabossgen.cli import options
-from mabossgen.cli.console import note
+from mabossgen.cli.console import note_written
 from mabossgen.errors import not_for
 from mabossgen.parallel.progress import progress_bar
 from mabossgen.results.files.saving import MEMBERS_SUFFIX, USUAL_SUFFIXES, check_prefix
@@ -43,8 +43,7 @@ def execute(arguments: argparse.Namespace) -> None:
         "" if isinstance(model, Model) else f"{len(result.record.member_names):,} members, pooled: "
     )
     print(members + result.summary(), flush=True)
-    if written:
-        note(f"Wrote {', '.join(map(str, written))}")
+    note_written(written)
 
 
 def run_and_save(

@@ -11,9 +11,8 @@ from typing import Any
 
 from mabossgen.api.base import BaseModel
 from mabossgen.cli import options
-from mabossgen.cli.console import note
+from mabossgen.cli.console import note, note_written
 from mabossgen.errors import ModelError
-from mabossgen.model.drugs import MODES
 from mabossgen.output import PathLike
 from mabossgen.parallel.progress import progress_bar
 from mabossgen.results.plotting.figures import check_plot_path
@@ -61,13 +60,8 @@ def add_study_options(
 
 def add_mutant_options(group: argparse._ActionsContainer) -> None:
     """Add --nodes and --levels, which `levels_by_node` reads."""
-    group.add_argument(
-        "--nodes",
-        type=options.names,
-        action="extend",
-        metavar="A,B,...",
-        help="the nodes to mutate (default: all); A=OFF gives one its own level",
-    )
+    text = "the nodes to mutate (default: all); A=OFF gives one its own level"
+    options.add_list(group, "--nodes", "A,B,...", text)
     group.add_argument(
         "--levels",
         type=options.names,
@@ -87,12 +81,7 @@ def levels_by_node(arguments: argparse.Namespace) -> tuple[dict[str, list[str]] 
 
 def add_drug_options(group: argparse._ActionsContainer) -> None:
     """The flags that say how and when the drugs of `--drugs` act."""
-    group.add_argument(
-        "--mode",
-        choices=MODES,
-        default="cells",
-        help="a dose is the share of cells that are hit (default), or lowers the target's rate",
-    )
+    options.add_mode_option(group, "--mode")
     group.add_argument(
         "--start", type=options.number, default=0, metavar="T", help="when the drugs are given"
     )
@@ -125,11 +114,8 @@ def run_and_report(
     output, plot = arguments.output, arguments.plot
     written = [Path(path) for path in (output, plot) if path is not None]
     options.protect_inputs([*options.files_read(arguments), *map(Path, tables)], written)
-    if (
-        getattr(arguments, "drugs", None)
-        and arguments.treat_mode != "cells"
-        and not arguments.treat
-    ):
+    has_drugs = getattr(arguments, "drugs", None)
+    if has_drugs and arguments.treat_mode != "cells" and not arguments.treat:
         raise ModelError("--treat-mode goes with --treat; for --drugs, use --mode")
     if plot is not None:
         check_plot_path(plot)
@@ -156,8 +142,7 @@ def print_report(text: str, output: Path | None, written: Sequence[Path]) -> Non
     """Print `text` where it cannot mix with the rows of `output`, and name the `written` files."""
     rows_on_stdout = output and os.path.realpath(output) == os.path.realpath("/dev/stdout")
     print(text, file=sys.stderr if rows_on_stdout else sys.stdout, flush=True)
-    if written:
-        note(f"Wrote {', '.join(map(str, written))}")
+    note_written(written)
 
 
 def _chooses_max_time(arguments: argparse.Namespace) -> bool:

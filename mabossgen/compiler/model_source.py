@@ -24,23 +24,18 @@ def model_source(network: Network, lowered: Lowered) -> str:
     for node in lowered.nodes:
         guards.add(node)
     pairs = [(node.node.name, up, down) for node in lowered.nodes for _, up, down in node.pairs]
-    return _source(network, lowered.values, pairs, list(guards.switches), guards)
+    return filled_template(network, lowered.values, pairs, list(guards.switches), guards)
 
 
-def source_without_guards(
-    network: Network, values: Values, pairs: Sequence[RatePair], switches: Sequence[int]
-) -> str:
-    """The C of a model whose guards come from a table. `network` gives only its names."""
-    return _source(network, values, pairs, switches, _GuardPrinter())
-
-
-def _source(
+def filled_template(
     network: Network,
     graph: Values,
     pairs: Sequence[RatePair],
     switches: Sequence[int],
-    guards: "_GuardPrinter",
+    guards: "_GuardPrinter | None" = None,
 ) -> str:
+    """Without `guards`, they come from a table, and `network` gives only its names."""
+    guards = guards or _GuardPrinter()
     rates = [value for _, up, down in pairs for value in (up, down)]
     values = ValueArray(len(network.variables), graph, [*rates, *switches])
     return render(

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from mabossgen.compiler.lowering import LoweredNode, lower_node
-from mabossgen.compiler.model_source import RatePair, source_without_guards
+from mabossgen.compiler.model_source import RatePair, filled_template
 from mabossgen.compiler.program import Program
 from mabossgen.compiler.terms import FALSE, TRUE, Values
 from mabossgen.model.network import Network, Node
@@ -32,7 +32,7 @@ class RatesProgram(Program):
 
     def source(self) -> str:
         """The C of the rates."""
-        return source_without_guards(self.network, *self._rates)
+        return filled_template(self.network, *self._rates)
 
     def for_simulation(self, settings: Settings) -> tuple[Program, Settings]:
         """No other library has the table's rates, even if pyMaBoSS has wrapped some of them."""

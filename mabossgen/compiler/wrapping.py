@@ -11,7 +11,7 @@ it takes the *switchable* network, in which variables can force any node.
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
@@ -200,36 +200,26 @@ def _has_ordinary_rates(node: Node, variables: Mapping[str, float]) -> bool:
             case Alias(name):
                 return span(node.rules[name])
             case Conditional(branches, otherwise):
-                return _range_of(
-                    [*span(otherwise), *(x for _, then in branches for x in span(then))]
-                )
+                values = [otherwise, *(then for _, then in branches)]
+                return _range_of([bound for value in values for bound in span(value)])
             case Arithmetic(operators, operands):
                 total = span(operands[0])
                 for operator, operand in zip(operators, operands[1:], strict=True):
                     total = _applied(operator, total, span(operand))
                 return total
             case Call(function, arguments):
-                return _called(function, *map(span, arguments))
+                return _applied(function, *map(span, arguments))
         return 0.0, 1.0
 
     return all(span(node.rules[name])[1] < _ORDINARY for name in ("rate_up", "rate_down"))
 
 
-def _applied(operator: str, left: _Range, right: _Range) -> _Range:
-    if operator == "/" and right[0] <= 0 <= right[1]:
+def _applied(operator: str, left: _Range, right: _Range = (math.e, math.e)) -> _Range:
+    """Between its poles, each operation is monotonic in both arguments."""
+    pole = {"/": 0, "log": 1}.get(operator, math.nan)
+    if right[0] <= pole <= right[1] or (operator in ("log", "exp") and right[0] < 0):
         return _UNBOUNDED
-    return _at_corners(lambda x, y: operate(operator, [x, y]), left, right)
-
-
-def _called(function: str, value: _Range, base: _Range = (math.e, math.e)) -> _Range:
-    if base[0] < 0 or (function == "log" and base[0] <= 1 <= base[1]):
-        return _UNBOUNDED
-    return _at_corners(lambda x, y: operate(function, [x, y]), value, base)
-
-
-def _at_corners(function: Callable[[float, float], float], left: _Range, right: _Range) -> _Range:
-    """The range of a function that is monotonic in each argument."""
-    return _range_of([function(x, y) for x in left for y in right])
+    return _range_of([operate(operator, [x, y]) for x in left for y in right])
 
 
 def _range_of(values: list[float]) -> _Range:

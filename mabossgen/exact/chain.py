@@ -16,7 +16,7 @@ from mabossgen.model.network import Network
 from mabossgen.model.settings import InitialGroup, Settings
 from mabossgen.model.treatment import simplified
 from mabossgen.simulation import engine
-from mabossgen.simulation.estimates import Floats, States, is_on, node_bit, state_words
+from mabossgen.simulation.estimates import Floats, States, is_on, node_bit, state_words, sums_by
 
 Matrix: TypeAlias = "sparse.csr_array[np.float64]"
 Indices = NDArray[np.intp]
@@ -302,7 +302,7 @@ class _BreadthFirstSearch:
             engine.rates(self._program, settings, states)
         )
         with np.errstate(over="ignore"):
-            exit_rates = _sums(rates * settings.time_tick, sources, count)
+            exit_rates = sums_by(rates * settings.time_tick, sources, count)
         probabilities = _shares(rates, sources, count)
         least = np.where(exit_rates >= _INSTANT_RATE, _LEAST_INSTANT_PROBABILITY, 0)
         is_kept = probabilities > least[sources]
@@ -317,7 +317,7 @@ class _BreadthFirstSearch:
             targets=self._index.flipped(first + sources[is_kept], nodes[is_kept]),
             probabilities=probabilities[is_kept],
             exit_rates=exit_rates,
-            transition_entropy=_sums(entropies, sources[shown], count),
+            transition_entropy=sums_by(entropies, sources[shown], count),
             is_invalid=is_invalid,
             flipped=flipped.reshape(count, -1),
         )
@@ -333,14 +333,10 @@ def _transitions(table: Floats) -> tuple[Indices, Indices, Floats, Flags]:
     return places // width, places % width, table.take(places), is_invalid
 
 
-def _sums(values: Floats, sources: Indices, count: int) -> Floats:
-    return np.bincount(sources, values, count).astype(np.float64, copy=False)
-
-
 def _shares(rates: Floats, sources: Indices, count: int) -> Floats:
     """Each rate over the sum of its source's rates. They are scaled first, lest it overflow."""
     largest = np.zeros(count)
     np.maximum.at(largest, sources, rates)
     scaled = rates / largest[sources]
-    shares: Floats = scaled / _sums(scaled, sources, count)[sources]
+    shares: Floats = scaled / sums_by(scaled, sources, count)[sources]
     return shares

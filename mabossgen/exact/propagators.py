@@ -150,7 +150,7 @@ def _dense_operators(chain: MarkovChain, length: float) -> tuple[Floats, Floats]
 
 
 def _uniformised_operators(chain: MarkovChain, leaving: Floats) -> tuple[Floats, Floats]:
-    """The same over one expected event, at which each state is left with probability `leaving`."""
+    """The matrices for one expected event, at which each state has its chance of `leaving`."""
     event = diagonal(leaving) @ chain.jumps + diagonal(1 - leaving)
     poisson = np.array([1 / math.e / math.factorial(count) for count in range(_POISSON_TERMS + 1)])
     power = np.eye(len(leaving))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import count, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -93,18 +93,10 @@ def solve(
     chains = whole_chains = build_chains(program, settings, mixture.regimes, scheduled)
     if not settings.discrete_time:
         chains = [*map(without_instant_states, chains)]
-    regimes = [
-        _Regime(
-            chain,
-            partial(_check_rates, program, regime, chain),
-            {
-                at: regime.mutations[name]
-                for name, at in targets.items()
-                if name in regime.mutations
-            },
-        )
-        for regime, chain in zip(mixture.regimes, chains, strict=True)
-    ]
+    regimes = []
+    for own, chain in zip(mixture.regimes, chains, strict=True):
+        states = {at: own.mutations[name] for name, at in targets.items() if name in own.mutations}
+        regimes.append(_Regime(chain, partial(_check_rates, program, own, chain), states))
 
     statistics = _WindowStatistics(network, settings, chains[0].states, record)
     windows, done = len(mixture.cells) * settings.window_count, count(1)
@@ -240,33 +232,20 @@ class _WindowStatistics:
             fixed += share * distribution * regime.chain.is_fixed
         shown = np.asarray(final @ self._to_outputs)
         outputs = node_probabilities(self._states, shown, len(self._outputs))
-        estimates = Estimates(
-            samples=0,
-            seed=self._settings.seed_pseudorandom,
-            kernel="exact",
-            final_nodes=_without_error(np.append(outputs, final @ self._values)),
-        )
+        found: dict[str, Any] = {}
+        found["final_nodes"] = _without_error(np.append(outputs, final @ self._values))
         if self._record != "nodes":
-            estimates = replace(
-                estimates,
-                final=distribution_of(self._states, shown),
-                fixed_points=distribution_of(self._whole[fixed > 0], fixed[fixed > 0]),
-            )
+            found["final"] = distribution_of(self._states, shown)
+            found["fixed_points"] = distribution_of(self._whole[fixed > 0], fixed[fixed > 0])
         if self._record != "final":
-            estimates = replace(
-                estimates,
-                nodes=_without_error(np.hstack([self._nodes, self._readouts])),
-                hamming=_without_error(self._hamming),
-                transition_entropy=_without_error(self._transition_entropy),
-            )
-        if self._table is None:
-            return estimates
-        return replace(
-            estimates,
-            entropy=self._entropy,
-            states=Deferred(partial(_state_runs, self._states, self._table)),
-            last_window=distribution_of(self._states, self._table[-1]),
-        )
+            found["nodes"] = _without_error(np.hstack([self._nodes, self._readouts]))
+            found["hamming"] = _without_error(self._hamming)
+            found["transition_entropy"] = _without_error(self._transition_entropy)
+        if self._table is not None:
+            found["entropy"] = self._entropy
+            found["states"] = Deferred(partial(_state_runs, self._states, self._table))
+            found["last_window"] = distribution_of(self._states, self._table[-1])
+        return Estimates(0, self._settings.seed_pseudorandom, "exact", **found)
 
     def _sum_pending(self) -> None:
         means = np.array(self._pending)

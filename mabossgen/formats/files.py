@@ -37,7 +37,7 @@ def read_text(path: PathLike, most_bytes: int = MAX_FILE_BYTES) -> str:
 
 
 def decoded_text(data: bytes, path: PathLike) -> str:
-    """The same from the `data` of the file that messages call `path`."""
+    """The clean text in the `data` of the file that messages call `path`."""
     for signature, kind in _CONTAINERS.items():
         if data.startswith(signature):
             raise ModelError(f"{path} is {kind}; unpack it or save it as plain text")

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable, Mapping
 
+from mabossgen.errors import listed
+
 _KEYWORDS = ("and", "or", "xor", "not", "node")
 _MOST_NAMES_LISTED = 10
 
@@ -40,7 +42,5 @@ def renaming_warnings(names: Mapping[str, str], source: str) -> tuple[str, ...]:
         return ()
     # A name with a number added is the hardest to guess, so those come first.
     spellings = sorted(names, key=lambda spelling: names[spelling] == clean_name(spelling))
-    listed = ", ".join(f"{old} is {names[old]}" for old in spellings[:_MOST_NAMES_LISTED])
-    if len(names) > _MOST_NAMES_LISTED:
-        listed += f" and {len(names) - _MOST_NAMES_LISTED:,} more"
-    return (f"{source}: some nodes are renamed in results, and take either name: {listed}",)
+    pairs = listed([f"{old} is {names[old]}" for old in spellings], _MOST_NAMES_LISTED)
+    return (f"{source}: some nodes are renamed in results, and take either name: {pairs}",)

@@ -61,9 +61,8 @@ def _table(run: KernelRun, function: str, *arguments: int) -> Any:
 
 
 def _states(table: Any) -> States:
-    return _column(table.states, table.state_count * table.words, np.uint64).reshape(
-        -1, table.words
-    )
+    words = _column(table.states, table.state_count * table.words, np.uint64)
+    return words.reshape(-1, table.words)
 
 
 def _column(pointer: Any, length: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:

@@ -189,10 +189,9 @@ def _within_budget(
     now, later, speculates, needs_all = recording
     refusals: dict[Quantity, BudgetError] = {}
     while True:
+        if_cheap = later if speculates else frozenset()
         try:
-            estimates = engine.simulate(
-                settings, now, options, later if speculates else frozenset()
-            )
+            estimates = engine.simulate(settings, now, options, if_cheap)
             break
         except BudgetError as error:
             costly = sorted((each for each in now if each.cost), key=attrgetter("cost"))

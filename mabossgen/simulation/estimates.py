@@ -240,11 +240,16 @@ def distinct_states(states: States) -> tuple[States, NDArray[np.intp]]:
     return ordered[is_first], places
 
 
+def sums_by(values: Floats, groups: NDArray[np.integer], count: int = 0) -> Floats:
+    """The sum of the `values` in each group. Even with no values, the sums are doubles."""
+    return np.bincount(groups, values, count).astype(np.float64, copy=False)
+
+
 def distribution_of(states: States, probabilities: Floats) -> Distribution:
     """Equal states summed and those of probability 0 left out, with errors of zero."""
     present = probabilities > 0
     merged, places = distinct_states(states[present])
-    sums = np.bincount(places, probabilities[present]).astype(np.float64, copy=False)
+    sums = sums_by(probabilities[present], places)
     return Distribution(merged, sums, np.zeros(len(sums)))
 
 

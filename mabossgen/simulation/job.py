@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 
 DEFAULT_MEMORY_MIB = 2048
 
+# The fields of each `mbg_hold` and each `mbg_scaling`.
+_Holds = tuple[tuple[float, float, float, int, int, bool], ...]
+_Scalings = tuple[tuple[float, float, float, float, int], ...]
+
 
 class Joint(NamedTuple):
     nodes: "array[int]"
@@ -45,9 +49,8 @@ class Job(NamedTuple):
     joints: tuple[Joint, ...]
     schedule: tuple[tuple[float, float, int], ...]
     numbers: dict[str, float]
-    # The fields of each `mbg_hold` and each `mbg_scaling`.
-    holds: tuple[tuple[float, float, float, int, int, bool], ...] = ()
-    scalings: tuple[tuple[float, float, float, float, int], ...] = ()
+    holds: _Holds = ()
+    scalings: _Scalings = ()
     monitors: tuple[Monitor, ...] = ()
 
 
@@ -114,9 +117,7 @@ def make_job(
     return job
 
 
-def _holds(
-    indices: Mapping[str, int], settings: Settings
-) -> tuple[tuple[float, float, float, int, int, bool], ...]:
+def _holds(indices: Mapping[str, int], settings: Settings) -> _Holds:
     return tuple(
         (drug.start, drug.end, drug.dose, number, indices[node], is_on)
         for number, drug in enumerate(settings.drugs)
@@ -125,9 +126,7 @@ def _holds(
     )
 
 
-def _scalings(
-    indices: Mapping[str, int], settings: Settings
-) -> tuple[tuple[float, float, float, float, int], ...]:
+def _scalings(indices: Mapping[str, int], settings: Settings) -> _Scalings:
     timed = [(drug.start, drug.end, drug.factors) for drug in settings.drugs if drug.mode == "rate"]
     return tuple(
         (start, end, up, down, indices[node])
@@ -189,9 +188,8 @@ def _initial_state(
         for group in settings.initial:
             if len(group.nodes) == 1:
                 rows = group.rows  # They are distinct, so a state that is on is first or last.
-                on = (
-                    group.probabilities[0] if rows[0][0] else rows[-1][0] and group.probabilities[1]
-                )
+                shares = group.probabilities
+                on = shares[0] if rows[0][0] else rows[-1][0] and shares[1]
                 probabilities[indices[group.nodes[0]]] = on
             else:
                 joints.append(_joint(program, group))

@@ -157,7 +157,7 @@ class KernelRun:
             yield
 
     def size(self) -> int:
-        """That of the sums, in bytes."""
+        """The bytes that the run's sums take when they are exported."""
         return int(self.library.mbg_export(self._handle, ffi().NULL))
 
     def expects_large_sums(self) -> bool:
@@ -194,9 +194,8 @@ class KernelRun:
         return bad_rate(name, bool(report.bad_node_on), report.bad_rate)
 
     def _create(self, setup: Any, created: Any) -> None:
-        check_created(
-            self.library.mbg_create_treated(setup, self._setup.treatment, created), self.job
-        )
+        status = self.library.mbg_create_treated(setup, self._setup.treatment, created)
+        check_created(status, self.job)
 
     def _check(self, status: int) -> None:
         if status == self.library.MBG_BAD_RATE:

@@ -143,9 +143,8 @@ class RunOptions:
         if not self.settings:
             return settings
         # Nothing derives from such a value, and resolving everything would outlast a short run.
-        return with_options(
-            settings, {key: Assigned(value) for key, value in self.settings.items()}
-        )
+        assigned = {name: Assigned(value) for name, value in self.settings.items()}
+        return with_options(settings, assigned)
 
     def workers_for(self, settings: Settings) -> Workers:
         """The workers, of which the model's `thread_count` is the most unless the call says."""

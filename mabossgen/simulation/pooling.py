@@ -18,6 +18,7 @@ from mabossgen.simulation.estimates import (
     Series,
     StateRuns,
     distinct_states,
+    sums_by,
 )
 
 # These are the runtime's units for shares of a window and for H.
@@ -74,7 +75,7 @@ class Pooling:
         owners = np.repeat(np.arange(len(parts)), [len(part.states) for part in parts])
         states, places = distinct_states(listed)
         sums = self._sums(owners, probability, error)
-        return Distribution(states, *self._estimate(*(_summed(places, each) for each in sums)))
+        return Distribution(states, *self._estimate(*(sums_by(each, places) for each in sums)))
 
     def runs(self, parts: Sequence[StateRuns]) -> StateRuns:
         """Pool states over time. A run adds its sums at its first window, until its stop."""
@@ -104,10 +105,6 @@ class Pooling:
         return StateRuns(states, state_of_run, first, stop, *estimate)
 
 
-def _summed(places: NDArray[np.intp], amounts: Floats) -> Floats:
-    return np.bincount(places, amounts).astype(np.float64, copy=False)
-
-
 def entropy_of(runs: StateRuns, windows: int) -> Floats:
     """H in each window, rounded as the runtime does."""
     terms = np.rint(-runs.probability * np.log2(runs.probability) / _ENTROPY_UNIT).astype(np.int64)
@@ -121,6 +118,6 @@ def pooled_graph(parts: Sequence[Graph]) -> Graph:
     """The changes that all sets made, and the mean stay before each."""
     source, target, changes, duration = map(np.concatenate, zip(*parts, strict=True))
     edges, places = distinct_states(np.hstack([source, target]))
-    counts, times = (_summed(places, each) for each in (changes, changes * duration))
+    counts, times = (sums_by(each, places) for each in (changes, changes * duration))
     source, target = np.hsplit(edges, 2)
     return Graph(source, target, counts, times / counts)

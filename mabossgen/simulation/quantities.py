@@ -74,9 +74,8 @@ def _pool_distributions(names: Iterable[str], pooling: Pooling) -> Values:
 
 
 def _read_final_nodes(run: KernelRun) -> Values:
-    return {
-        "final_nodes": with_readouts(arrays.series(run, "final_nodes", run.report().outputs), run)
-    }
+    outputs = arrays.series(run, "final_nodes", run.report().outputs)
+    return {"final_nodes": with_readouts(outputs, run)}
 
 
 def _read_nodes(run: KernelRun) -> Values:

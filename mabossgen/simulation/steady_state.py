@@ -120,11 +120,11 @@ def still_moving(estimates: Estimates) -> list[int]:
     """The outputs (by position) that clearly change in the last fifth of a run, furthest first."""
     if estimates.nodes is None or not estimates.nodes.mean.size:
         return []
-    mean, error = estimates.nodes
-    end = estimates.final_nodes or Series(mean[-1], error[-1])
+    curves, mean = estimates.nodes, estimates.nodes.mean
+    end = estimates.final_nodes or curves.at(-1)
     late, middle = math.floor(0.8 * len(mean)), len(mean) // 2
-    last_fifth = _movement(Series(mean[late:], error[late:]), _as_row(end))
-    last_half = _movement(Series(mean[middle:], error[middle:]), _as_row(end))
+    last_fifth = _movement(curves.at(slice(late, None)), end.at(None))
+    last_half = _movement(curves.at(slice(middle, None)), end.at(None))
     # A slow output has moved little, but has kept its pace.
     whole, recent = np.ptp(mean, axis=0), np.abs(end.mean - mean[late])
     keeps_pace = (last_half > _CLEAR_MOVEMENT / 10) & (recent > whole / 10)
@@ -169,7 +169,3 @@ def _movement(series: Series, later: Series) -> Floats:
     noise = errors * np.hypot(series.error, later.error[-1])
     beyond: Floats = (np.abs(series.mean - later.mean[-1]) - noise).max(axis=0, initial=0)
     return beyond
-
-
-def _as_row(series: Series) -> Series:
-    return Series(series.mean[None], series.error[None])

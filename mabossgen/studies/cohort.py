@@ -5,7 +5,14 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
-from mabossgen.api.arguments import as_items, as_number, as_state, each_node_once, is_by_name
+from mabossgen.api.arguments import (
+    as_items,
+    as_number,
+    as_state,
+    each_node_once,
+    is_by_name,
+    one_or_several,
+)
 from mabossgen.api.base import BaseModel
 from mabossgen.api.description import fixed_inputs
 from mabossgen.api.doses import drug_targets, drugs_given
@@ -121,9 +128,8 @@ def cohort(
     """
     treatments = treatments_of(checked_model(model).network, drugs, screen, mode, start, end)
     tables = {"mutants": mutants, "initial": initial, "rates": rates}
-    return run_study(
-        *cohort_study(model, tables, treatments, rate_factor, decimal), **options
-    ).table()
+    model, study = cohort_study(model, tables, treatments, rate_factor, decimal)
+    return run_study(model, study, **options).table()
 
 
 def cohort_study(
@@ -210,9 +216,7 @@ def treatments_of(
 def _entries(given: Any) -> list[Any]:
     if is_by_name(given):
         return [{name: value} for name, value in given.items()]
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        return [] if given is None else [given]
-    return list(given)
+    return [] if given is None else [*one_or_several(given)]
 
 
 def _doses_in(network: Network, entry: Any) -> dict[Any, float]:

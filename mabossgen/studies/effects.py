@@ -2,21 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mabossgen.conditions.condition import WILD_TYPE
+from mabossgen.lazy import Axes, Figure
 from mabossgen.output import PathLike
 from mabossgen.results.plotting.figures import figure_file
 from mabossgen.results.plotting.palettes import Palette, change_colours
 from mabossgen.simulation.estimates import Floats
 from mabossgen.simulation.events import event_columns
 from mabossgen.studies.study import StudyResult, axis_label, is_clear
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MOST_OUTPUTS = 6
 _PRINTED_ROWS = 5
@@ -102,7 +99,7 @@ def summarise(result: StudyResult) -> str:
 
 
 @contextmanager
-def study_figure(result: StudyResult, path: PathLike) -> Iterator["Figure"]:
+def study_figure(result: StudyResult, path: PathLike) -> Iterator[Figure]:
     """A figure under the study's title, which is saved if the body succeeds."""
     from mabossgen.results.plotting.style import literal
 
@@ -118,7 +115,7 @@ def plot_effects(result: StudyResult, path: PathLike, palette: Palette | None = 
         _draw_panels(result, figure, palette)
 
 
-def _draw_panels(result: StudyResult, figure: "Figure", palette: Palette | None) -> None:
+def _draw_panels(result: StudyResult, figure: Figure, palette: Palette | None) -> None:
     from matplotlib.patches import Patch
 
     responses, moved = strongest_effects(result, _DRAWN_ROWS)
@@ -145,7 +142,7 @@ def _draw_panels(result: StudyResult, figure: "Figure", palette: Palette | None)
     figure.legend(handles=key, title=title, loc="outside lower center", ncols=2, frameon=False)
 
 
-def _draw(ax: "Axes", response: Response, bars: int, fall: str, rise: str) -> None:
+def _draw(ax: Axes, response: Response, bars: int, fall: str, rise: str) -> None:
     """Bars from the reference to each row's probability."""
     from mabossgen.results.plotting.bars import ERROR_BARS, add_footnote
 

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 from mabossgen.errors import OutputError
 from mabossgen.formats.tables import text_field
 from mabossgen.model.warnings import warn
-from mabossgen.output import PathLike, check_writable, staged
+from mabossgen.output import PathLike, check_writable, write_all
 from mabossgen.parallel.locks import is_at, locked_file
 from mabossgen.studies.fingerprint import FIRST_RANDOM_STREAM, SEED, Fingerprint
 from mabossgen.version import __version__
@@ -126,8 +126,7 @@ class ResumableCsv:
             )
         record = {_VERSION: __version__, _STREAMS: [*others, self._stream], **self._fingerprint}
         self._size = self._file.truncate(length)
-        with staged() as stage:
-            stage.path(self._fingerprint_path).write_text(json.dumps(record, indent=1) + "\n")
+        write_all([(self._fingerprint_path, json.dumps(record, indent=1) + "\n")])
 
     def _read_fingerprint(self, stored: Path) -> Fingerprint:
         with suppress(OSError, ValueError):

@@ -41,7 +41,8 @@ def rule_variants(
 ) -> "pd.DataFrame":
     """Simulate the wild type, and then each swap of an AND for an OR, or the reverse, in a `logic`.
 
-    The swap is made in the rule's text: its brackets stay, and precedence applies anew.
+    The swap is made in the rule's text: its brackets stay, and precedence applies anew. The table
+    is as in `screen`, but its first column is `variant`, with the node and its changed rule.
 
     Parameters
     ----------
@@ -53,12 +54,6 @@ def rule_variants(
         The nodes whose rules are varied: by default all.
     **options
         As in `screen`.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The column `variant`, with the node and its changed rule, and then each output's
-        probability at `max_time` (`NAME`) and its standard error (`NAME_error`).
 
     Examples
     --------

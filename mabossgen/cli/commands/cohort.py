@@ -55,20 +55,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_decimal_option(patients)
     treatments = parser.add_argument_group("the treatments, which are tried one by one")
-    treatments.add_argument(
-        "--drugs",
-        type=options.names,
-        action="extend",
-        metavar="A,B=DOSE,...",
-        help="drugs, by default at full dose; 'A=0.5;B=0.5' gives two together",
-    )
-    treatments.add_argument(
-        "--screen",
-        type=options.names,
-        action="extend",
-        metavar="A=OFF,...",
-        help="mutants; a node alone stands for ON and OFF",
-    )
+    text = "drugs, by default at full dose; 'A=0.5;B=0.5' gives two together"
+    options.add_list(treatments, "--drugs", "A,B=DOSE,...", text)
+    text = "mutants; a node alone stands for ON and OFF"
+    options.add_list(treatments, "--screen", "A=OFF,...", text)
     add_drug_options(treatments)
     add_study_options(parser, "who responds", with_initial=False)
 

@@ -13,7 +13,7 @@ import argparse
 
 from mabossgen.api.saving import model_paths
 from mabossgen.cli import options
-from mabossgen.cli.console import note
+from mabossgen.cli.console import note_written
 
 PURPOSE = "write any model as .bnd and .cfg, SBML-qual or BoolNet"
 POSITION = 70
@@ -38,4 +38,4 @@ def execute(arguments: argparse.Namespace) -> None:
     paths = model_paths(arguments.output, usual=".pbnd" if model.network.events else ".bnd")
     options.protect_inputs(options.files_read(arguments), paths)
     model.save(*paths)
-    note(f"Wrote {', '.join(map(str, paths))}")
+    note_written(paths)

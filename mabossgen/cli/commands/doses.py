@@ -31,20 +31,15 @@ _PRINTED_OUTPUTS = 3
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Take the drugs, their doses and how they are given, and the options of any study."""
     group = parser.add_argument_group("the drugs")
-    group.add_argument(
-        "--drugs",
-        type=options.names,
-        action="extend",
-        required=True,
-        metavar="A,B,...",
-        help="each an inhibitor (AKT), an activator (p53:ON), or with several targets (AKT+ERK)",
-    )
-    group.add_argument(
+    text = "each an inhibitor (AKT), an activator (p53:ON), or with several targets (AKT+ERK)"
+    options.add_list(group, "--drugs", "A,B,...", text, required=True)
+    text = f"from 0 to 1 (default: {','.join(map(str, USUAL_DOSES))})"
+    options.add_list(
+        group,
         "--doses",
+        "D,...",
+        text,
         type=lambda text: [*map(options.number, options.names(text))],
-        action="extend",
-        metavar="D,...",
-        help=f"from 0 to 1 (default: {','.join(map(str, USUAL_DOSES))})",
     )
     add_drug_options(group)
     add_study_options(parser, "curves for one drug, or heat maps for two")

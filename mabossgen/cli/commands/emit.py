@@ -10,7 +10,7 @@ from pathlib import Path
 from mabossgen.cli.options import add_model_options, load_model
 from mabossgen.compiler.embedded.sources import cell_sources, prefix_from
 from mabossgen.model.configuration import population_refusal
-from mabossgen.output import make_folder, staged
+from mabossgen.output import make_folder, write_all
 
 PURPOSE = "write a model as self-contained C for other programs"
 POSITION = 90
@@ -38,8 +38,6 @@ def execute(arguments: argparse.Namespace) -> None:
         prefix = prefix_from(Path(arguments.model).stem)
     sources = cell_sources(model.network, model.settings, prefix)
     make_folder(folder)
-    with staged() as stage:
-        for name, text in sources.items():
-            stage.path(folder / name).write_bytes(text.encode("ascii"))
+    write_all((folder / name, text.encode("ascii")) for name, text in sources.items())
     for name in sources:
         print(folder / name)

@@ -26,10 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         elif "-c" in action.option_strings:
             action.help = "a .cfg file for all members; may be repeated (default: those in SOURCE)"
     options.add_run_options(parser, "random_sampling", "precision", "steady_state", "memory")
-    results = parser.add_argument_group("the results")
-    results.add_argument(
-        "-o", "--output", metavar="PREFIX", help="write PREFIX_members.csv and a run's files"
+    results = options.add_result_options(
+        parser, "PREFIX_members.csv and a run's files", "the members"
     )
-    results.add_argument("--plot", metavar="FILE", help="draw the members, as .png, .pdf or .svg")
     options.add_option_flags(results, "nodes_only")
     options.add_format_options(results)

@@ -9,8 +9,8 @@ import argparse
 from pathlib import Path
 
 from mabossgen.cli import options
-from mabossgen.cli.console import note
-from mabossgen.output import check_writable, staged
+from mabossgen.cli.console import note_written
+from mabossgen.output import check_writable, write_all
 from mabossgen.results.plotting.figures import check_plot_path, figure_file
 from mabossgen.studies.epistasis import NULL_MODELS, epistasis
 from mabossgen.studies.resuming import csv_line
@@ -51,8 +51,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if output is not None:
         check_writable(output)
         rows = [scores.columns, *scores.to_numpy().tolist()]
-        with staged() as stage:
-            stage.path(output).write_bytes(b"".join(map(csv_line, rows)))
+        write_all([(output, b"".join(map(csv_line, rows)))])
     if plot is not None:
         from mabossgen.studies.plots import plot_epistasis
 
@@ -66,5 +65,4 @@ def execute(arguments: argparse.Namespace) -> None:
         f"{scores.attrs['alpha']:.3f}, has a correlation of {scores.attrs['correlation']:.3f}\n"
     )
     print(shown.to_string(index=False, na_rep="", float_format="{:.4f}".format), flush=True)
-    if written:
-        note(f"Wrote {', '.join(map(str, written))}")
+    note_written(written)

@@ -11,7 +11,7 @@ from pathlib import Path
 from mabossgen.cli.console import note
 from mabossgen.compiler import resources
 from mabossgen.errors import OutputError, listed
-from mabossgen.output import make_folder, staged
+from mabossgen.output import make_folder, write_all
 
 PURPOSE = "copy the example models and notebooks into a folder"
 POSITION = 25
@@ -35,9 +35,7 @@ def execute(arguments: argparse.Namespace) -> None:
     missing = [name for name in examples if not os.path.lexists(folder / name)]
     for parent in sorted({(folder / name).parent for name in missing}):
         make_folder(parent)
-    with staged() as stage:
-        for name in missing:
-            stage.path(folder / name).write_bytes(examples[name])
+    write_all((folder / name, examples[name]) for name in missing)
     if missing:
         print(f"Copied {len(missing)} of the {len(examples)} example files to {folder}")
     else:

@@ -12,8 +12,8 @@ import argparse
 from pathlib import Path
 
 from mabossgen.cli import options
-from mabossgen.cli.console import note
-from mabossgen.output import check_writable
+from mabossgen.cli.console import note, note_written
+from mabossgen.cli.reports import check_outputs
 from mabossgen.results.files.saving import check_prefix
 from mabossgen.results.plotting.figures import check_plot_path, figure_file
 
@@ -27,14 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--data", "--table", required=True, type=Path, metavar="FILE", help="a CSV or .xlsx table"
     )
-    group.add_argument(
-        "--variables",
-        required=True,
-        type=options.names,
-        action="extend",
-        metavar="K,J,...",
-        help="the variables to fit",
-    )
+    options.add_list(group, "--variables", "K,J,...", "the variables to fit", required=True)
     group.add_argument(
         "--bounds",
         type=_bounds,
@@ -61,14 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_option_flags(method, "workers")
 
-    results = parser.add_argument_group("the results")
-    results.add_argument(
-        "-o",
-        "--output",
-        metavar="PREFIX",
-        help="write PREFIX_fit.csv, PREFIX_residuals.csv and PREFIX_fit.cfg",
-    )
-    results.add_argument("--plot", metavar="FILE", help="draw the fit, as .png, .pdf or .svg")
+    files = "PREFIX_fit.csv, PREFIX_residuals.csv and PREFIX_fit.cfg"
+    options.add_result_options(parser, files, "the fit")
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -78,16 +65,14 @@ def execute(arguments: argparse.Namespace) -> None:
     from mabossgen.fitting.result import fit_paths
 
     model = options.load_any(arguments)
-    written = []
+    written: list[Path] = []
     if arguments.output is not None:
         check_prefix(arguments.output)
         written += fit_paths(arguments.output)
     if arguments.plot is not None:
         check_plot_path(arguments.plot)
         written.append(Path(arguments.plot))
-    options.protect_inputs([*options.files_read(arguments), *_existing(arguments.data)], written)
-    for path in written:
-        check_writable(path)
+    check_outputs(arguments, [arguments.data], [*written])
 
     with options.run_keywords(arguments) as keywords:
         given = arguments.data, arguments.variables, arguments.bounds
@@ -103,15 +88,9 @@ def execute(arguments: argparse.Namespace) -> None:
         with figure_file(arguments.plot) as figure:
             result.plot(figure)
     print(result, flush=True)
-    if written:
-        note(f"Wrote {', '.join(map(str, written))}")
+    note_written(written)
     if not result.finished:
         raise KeyboardInterrupt
-
-
-def _existing(path: Path) -> list[Path]:
-    """A missing table is left for its reader to report."""
-    return [path] if path.exists() else []
 
 
 def _bounds(text: str) -> tuple[float, ...]:

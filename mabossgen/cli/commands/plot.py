@@ -8,7 +8,7 @@ examples:
 import argparse
 
 from mabossgen.cli.console import note
-from mabossgen.cli.options import add_palette_option
+from mabossgen.cli.options import add_palette_option, labels
 from mabossgen.errors import ModelError
 from mabossgen.results.plotting.figures import check_plot_path, figure_file, overview
 
@@ -29,14 +29,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_palette_option(parser)
     comparison = parser.add_argument_group("comparison")
     comparison.add_argument(
-        "--labels", metavar="A,B", type=_items, help="a label for each run (default: its mutants)"
+        "--labels", metavar="A,B", type=labels, help="a label for each run (default: its mutants)"
     )
-    comparison.add_argument(
-        "--nodes",
-        metavar="A,B",
-        type=_items,
-        help="the outputs to show (default: those that differ most)",
-    )
+    text = "the outputs to show (default: those that differ most)"
+    comparison.add_argument("--nodes", metavar="A,B", type=labels, help=text)
     comparison.add_argument(
         "--kind",
         choices=("nodes", "states", "bars"),
@@ -48,8 +44,8 @@ def execute(arguments: argparse.Namespace) -> None:
     """Draw an overview of one saved run, or a comparison of several or if a flag asks for one."""
     from mabossgen.stored.reading import read_result
 
-    prefixes, labels = arguments.prefix, arguments.labels
-    if labels is not None and not len(prefixes) == len(labels) == len(set(labels)):
+    prefixes, names = arguments.prefix, arguments.labels
+    if names is not None and not len(prefixes) == len(names) == len(set(names)):
         raise ModelError(f"--labels needs a different label for each of {len(prefixes)} results")
     picture = arguments.output
     if picture is None:
@@ -57,21 +53,14 @@ def execute(arguments: argparse.Namespace) -> None:
     results = [read_result(prefix) for prefix in prefixes]
     check_plot_path(picture)
     palette = arguments.palette
-    if len(results) == 1 and (labels, arguments.nodes, arguments.kind) == (None, None, None):
+    if len(results) == 1 and (names, arguments.nodes, arguments.kind) == (None, None, None):
         overview(results[0], picture, palette)
     else:
         from mabossgen.results.plotting.comparison import compare
 
+        shown = results if names is None else dict(zip(names, results, strict=True))
         with figure_file(picture) as figure:
             compare(
-                results if labels is None else dict(zip(labels, results, strict=True)),
-                nodes=arguments.nodes,
-                kind=arguments.kind,
-                palette=palette,
-                figure=figure,
+                shown, nodes=arguments.nodes, kind=arguments.kind, palette=palette, figure=figure
             )
     note(f"Wrote {picture}")
-
-
-def _items(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",") if item.strip()]

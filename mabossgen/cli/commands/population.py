@@ -11,7 +11,7 @@ import argparse
 from pathlib import Path
 
 from mabossgen.cli import options
-from mabossgen.cli.console import note
+from mabossgen.cli.console import note, note_written
 from mabossgen.output import check_writable
 from mabossgen.parallel.progress import progress_bar
 from mabossgen.populations.upmaboss import population
@@ -38,13 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_run_options(parser)
 
-    results = parser.add_argument_group("the results")
-    results.add_argument(
-        "-o", "--output", metavar="PREFIX", help="write PREFIX_ratios.csv and the other files"
-    )
-    results.add_argument(
-        "--plot", metavar="FILE", help="draw the ratios and nodes, as .png, .pdf or .svg"
-    )
+    files = "PREFIX_ratios.csv and the other files"
+    results = options.add_result_options(parser, files, "the ratios and nodes")
     options.add_option_flags(results, "memory")
 
 
@@ -79,5 +74,4 @@ def execute(arguments: argparse.Namespace) -> None:
         overview(result, arguments.plot)
         written.append(arguments.plot)
     print(result.summary(), flush=True)
-    if written:
-        note(f"Wrote {', '.join(map(str, written))}")
+    note_written(written)

@@ -20,11 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_model_options(parser)
     options.add_run_options(parser)
 
-    results = parser.add_argument_group("the results")
-    results.add_argument(
-        "-o", "--output", metavar="PREFIX", help="write PREFIX_probtraj.csv and the other files"
+    results = options.add_result_options(
+        parser, "PREFIX_probtraj.csv and the other files", "an overview"
     )
-    results.add_argument("--plot", metavar="FILE", help="draw an overview, as .png, .pdf or .svg")
     options.add_option_flags(results, "nodes_only")
     options.add_format_options(results)
 

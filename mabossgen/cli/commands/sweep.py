@@ -37,13 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--slopes", action="store_true", help="each output's slope in each variable, from one run"
     )
     options.add_decimal_option(group)
-    group.add_argument(
-        "--variables",
-        type=options.names,
-        action="extend",
-        metavar="K,J,...",
-        help="those of --scale or --slopes (default: all)",
-    )
+    options.add_list(group, "--variables", "K,J,...", "those of --scale or --slopes (default: all)")
     add_study_options(parser)
 
 

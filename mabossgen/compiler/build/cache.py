@@ -287,7 +287,10 @@ def _store(name: str, content: bytes) -> Path:
         try:
             if directory not in _loadable_directories():
                 raise PermissionError("programs may not run from there (it is mounted noexec)")
-            _write_despite_clearing(directory, name, content)
+            try:
+                directory.write(name, content, size_limit())
+            except FileNotFoundError:  # The cache was cleared meanwhile.
+                directory.write(name, content, size_limit())
         except OSError as error:
             problems.append(f"cannot use the cache {directory.folder}: {error.strerror or error}")
         else:
@@ -295,13 +298,6 @@ def _store(name: str, content: bytes) -> Path:
                 _warn_once(f"{problems[0]}; using {directory.folder} instead")
             return directory.folder / name
     raise BuildError("; ".join([*problems, "set MABOSSGEN_CACHE to a folder of your own"]))
-
-
-def _write_despite_clearing(directory: CacheDirectory, name: str, content: bytes) -> None:
-    try:
-        directory.write(name, content, size_limit())
-    except FileNotFoundError:
-        directory.write(name, content, size_limit())
 
 
 @functools.cache

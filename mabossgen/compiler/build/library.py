@@ -18,7 +18,7 @@ from mabossgen.compiler.build.targets import TARGETS, Target
 from mabossgen.compiler.build.toolchain import HOW_TO_INSTALL, Toolchain, find_toolchain, toolchains
 from mabossgen.errors import BuildError, OutputError
 from mabossgen.model.warnings import warn
-from mabossgen.output import PathLike, staged
+from mabossgen.output import PathLike, write_all
 from mabossgen.parallel.locks import no_fork
 
 # Whether a trajectory of a library is one cell's, or a whole population's.
@@ -117,11 +117,10 @@ def copy_library(built: Built, destination: PathLike, runtime: Runtime = "cell")
         raise OutputError(f"the linker cannot name a library {library.name}; leave out the comma")
     else:
         content = built.link_as(f"@rpath/{library.name}")
-    with staged() as stage:
-        for header in headers:
-            original = resources.folder("runtime") / "include" / header.name
-            stage.path(header).write_bytes(original.read_bytes())
-        stage.path(library).write_bytes(content)
+    include = resources.folder("runtime") / "include"
+    write_all(
+        [*((each, (include / each.name).read_bytes()) for each in headers), (library, content)]
+    )
     return [library, *headers]
 
 
