@@ -185,6 +185,20 @@ def save(kind):
 
 
 @feature()
+def save_logic(kind):
+    if kind.name != "network":
+        for name in ("m.sbml", "m.bnet"):
+            with pytest.raises(mabossgen.OutputError, match=f"cannot write {name}: .*bnd"):
+                kind.model.save(name)
+        return
+    pytest.importorskip("libsbml", reason="needs the sbml extra")
+    for name in ("m.sbml", "m.bnet"):
+        back = mabossgen.load(*kind.model.save(name)).with_initial({"A": 0, "B": 0})
+        ends = back.run(exact=True, max_time=END).final_nodes().Proba
+        assert [*ends] == pytest.approx([1 - math.exp(-END), 1 - (1 + END) * math.exp(-END)])
+
+
+@feature()
 def result_files_and_plots(kind):
     result = kind.model.run()
     result.save("out")

@@ -23,6 +23,7 @@ _SETTING = (
     r"(?im)^[ \t]*+(?:\$\w++|[^\n=]{1,999}\.(?:istate|is_internal|refstate|schedule)|time_tick"
     r"|max_time|sample_count|discrete_time|thread_count|seed_pseudorandom|MaBoSS|steps(?=\s*+=\s*+\d))\s*+="
 )
+_ATTRIBUTE = r"(?im)(?:^|[;(\[])[ \t]*+(?:logic|rate_up|rate_down)\s*+="
 _LINES: dict[Format, str] = {
     "aeon": r"\$\s*+\w++\s*+:|\w++\s*+-[>|?]\??\s*+\w++[ \t]*+(?:#|$)",
     "equations": r"(?:[0-9]++[ \t]*+:)?(?:[^\n=,:{}<←]|[,:](?=\S))++(?::?=(?![=>])|<-|←)",
@@ -54,7 +55,7 @@ def format_of(text: str, source: str) -> Format | None:
     if name.endswith((".bnd", ".pbnd")):
         named = "bnd"
     is_blocks = re.search("[{}]", body) and (named == "bnd" or re.search(_BND_WORDS, body))
-    if is_blocks or re.search(_SETTING, body):
+    if is_blocks or re.search(_SETTING, body) or re.search(_ATTRIBUTE, body):
         return named or "bnd"
     counts = {
         kind: len(re.findall(rf"(?m)^[ \t]*+(?:{line})", body)) for kind, line in _LINES.items()
@@ -62,6 +63,8 @@ def format_of(text: str, source: str) -> Format | None:
     if not re.search(r"(?i)[&|!]|\b(?:and|or|not)\b", body):
         counts["boolnet"] = 0  # Any table has commas.
     likeliest = max(reversed(counts), key=counts.__getitem__)
+    if likeliest == "equations" and _is_reactions(body):
+        raise unknown_format(source, ": it looks like CellNetAnalyzer's reactions, as in A+!B=C")
     if likeliest in ("aeon", "equations"):
         return likeliest
     # Stray lines of prose, or of another format, must not pass for rules.
@@ -72,6 +75,12 @@ def format_of(text: str, source: str) -> Format | None:
 def unknown_format(source: str, detail: str = "") -> ModelError:
     """The refusal of the file `source`, with any `detail` of what it holds."""
     return ModelError(f"{source} is in no known format{detail}; mabossgen reads {KNOWN_FORMATS}")
+
+
+def _is_reactions(body: str) -> bool:
+    """Whether the logic stands before each equals sign, and only a name after it."""
+    has_logic_before = re.search(r"(?m)^[ \t]*+(?:!|[^=+\n]++\+[ !]*+\w)[^=\n]*+=", body)
+    return bool(has_logic_before) and not re.search(r"\*|=[ \t]*+[^\s=&|!~(]*+[ \t]*+[^\s]", body)
 
 
 def _xml_format(text: str, source: str) -> Format:

@@ -17,9 +17,17 @@ _EQUATION = re.compile(
     r"\s*+(?:(?P<rank>[0-9]++)\s*+:(?!=)|[•▪*-]\s|\(?[0-9]++[.)]\s)?\s*+"
     r"(?P<target>(?:[^=*←<:&|!~]|:(?!=)){1,999}+)(?P<star>\*\s*+)?(?::?=(?![=>])|<-|←)"
 )
-_SIGNS = {"&": "∧⋀·⋅\u00d7*", "|": "\u2228\u22c1", "!": "~¬\u223c", "^": "⊕⊻", "(": "[{", ")": "]}"}
+# Text copied from a PDF has whatever sign looked right. One that is missed would join two names.
+_SIGNS = {
+    "&": "∧⋀∩·⋅∙•*\u00d7\u02c4\uff06",
+    "|": "│\u2228\u22c1\u222a\u2223\u02c5\uff5c",
+    "!": "~¬⌐￢\u223c\uff01",
+    "^": "⊕⊻",
+    "(": "[{",
+    ")": "]}",
+}
 _SPELLINGS = str.maketrans({sign: usual for usual, signs in _SIGNS.items() for sign in signs})
-_OPERATOR = r"(?<![^\s()])(?i:and|x?or|not)(?![^\s(!~¬])|[&|!^~¬∧\u2228]"
+_OPERATOR = r"(?<![^\s()])(?i:and|x?or|not)(?![^\s(!~¬])|[&|!^~¬∧∩\u2228\u222a]"
 # A word of a name may hold nearly any sign, as in Ca2+c, Erk1,2 and PI(4,5)P2.
 _WORD = (
     r"(?!(?i:and|x?or|not)(?![^\s(!)]))[\w\ufffd\U000f0000-\U000ffffd]"
@@ -33,9 +41,12 @@ _STARTS = {"true": 1.0, "1": 1.0, "false": 0.0, "0": 0.0, "random": -1.0}
 _NOTATIONS = (
     (r"(.+?)\s*[(\[]\s*t\s*\+\s*1\s*[)\]]", r"[(\[]\s*t\s*[)\]]"),
     (r"(.+?)\s*[(\[]\s*t\s*[)\]]", r"[(\[]\s*t\s*-\s*1\s*[)\]]"),
-    (r"(.+)['\u2032]", "(?!)"),
+    (r"(.+)['\u2032+]", "(?!)"),
     (r"f_(.+)", "(?!)"),
 )
+# Older ways to write NOT, which would pass for part of a name: A', a bar over A, and 1-A.
+_NEGATED = re.compile(r"(?:1[-\u2212][A-Za-z]\w*|\w+['\u2032\u2019]|.*[\u0304\u0305].*)")
+_TRIPLE = re.compile(r"\(({0}),({0}),({0})\)".format(r"\s*(?:\d+\.?\d*|\.\d+)\s*"))
 
 
 class _Builder(RuleBuilder):
@@ -76,7 +87,7 @@ def parse_equations(
 
 def _lines(text: str, source: str) -> tuple[list[Line], list[Line], list[str]]:
     """The equations with a star, those without, and notes on what was passed over."""
-    text = re.sub(r"(?m)(?:#|//|^[ \t]*+%).*+", "", text)
+    text = re.sub(r"(?m)(?:#|//|^[ \t]*+%).*+", "", text).replace("\u2217", "*")
     found: list[tuple[re.Match[str], Location, list[str]]] = []
     others: list[tuple[str, Location]] = []
     depth, is_open = 0, False
@@ -123,7 +134,7 @@ def _passed_over(others: Sequence[tuple[str, Location]], lines: Sequence[Line]) 
 
 
 def _without_notation(lines: list[Line]) -> list[Line]:
-    """`A(t+1) = B(t)`, `A' = B` and `f_A = B` are `A = B`, if every line is written so."""
+    """`A(t+1) = B(t)`, `A' = B`, `A+ = B` and `f_A = B` are `A = B`, if all lines are so."""
     for target, time in _NOTATIONS:
         if all(re.fullmatch(target, line.target) for line in lines):
             return [
@@ -145,7 +156,11 @@ def _started(line: Line) -> list[str]:
 
 
 def _start(line: Line) -> float:
-    if (word := line.rule.rpartition("=")[2].strip().lower()) not in _STARTS:
+    word = line.rule.rpartition("=")[2].strip().lower()
+    if triple := _TRIPLE.fullmatch(word):
+        concentration, decay, threshold = map(float, triple.groups())
+        return float(concentration * decay > threshold)
+    if word not in _STARTS:
         raise ModelError(
             f"beside rules with *=, a plain = gives a start, which is True, False or Random; "
             f"for a rule, write {line.target} *= ...",
@@ -196,6 +211,8 @@ def _rule(line: Line, names: Collection[str]) -> Rule:
             message = f"a logical rule has no arithmetic, and no number but 0 and 1, unlike {word}"
         elif word not in names and all(part in names for part in re.split("[.+]", word)):
             message = f"{word} may be one name or several; write AND or OR, or give it a rule"
+        elif word not in names and _NEGATED.fullmatch(word):
+            message = f"{word} may be a name or a negation; write NOT, or give it a rule"
         else:
             continue
         raise ModelError(message, line.place(max(unmasked(line.rule).find(word), 0)))

@@ -8,7 +8,7 @@ from mabossgen.errors import ModelError
 from mabossgen.formats.bnd import Redefinition, parse_network
 from mabossgen.formats.cfg import parse_configuration
 from mabossgen.formats.detection import KNOWN_FORMATS, format_of, unknown_format
-from mabossgen.formats.files import decoded_text, read_bytes, read_text
+from mabossgen.formats.files import clean_text, decoded_text, read_bytes, read_text
 from mabossgen.model.network import CellEvents, Network
 from mabossgen.model.statements import Statement
 from mabossgen.output import PathLike
@@ -49,6 +49,7 @@ def parse_model(
 
     A reader is imported only when it is needed, so that a `.bnd` file starts no slower for it.
     """
+    text = clean_text(text)
     match kind := format_of(text, source):
         case "sbml":
             return _read_sbml(text, source, use_sbml_names)

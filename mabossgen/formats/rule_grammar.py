@@ -105,8 +105,8 @@ class RuleBuilder(ExpressionBuilder):
         """Build one of BoolNet's functions."""
         name, location = parts[0].lower(), locate(parts[0])
         operands = [*map(finished, parts[1])]
-        if name in ("all", "any"):
-            operator: Any = "&" if name == "all" else "|"
+        if name in ("all", "any", "min", "max"):
+            operator: Any = "&" if name in ("all", "min") else "|"
             return Logical(operator, tuple(operands)) if operands[1:] else operands[0]
         if name == "maj":
             return Comparison(">", _sum(operands), Number(float(len(operands) // 2)))

@@ -41,6 +41,8 @@ def truth_table(network):
         "f_T = (A)OR(B AND NOT(C) AND ON)",
         "A -> T / B -? T / C -|? T / #position:T:1,2 / $T: A | B & !C",
         "T, A | B & !C",
+        "\ufeffT\u2217 = A\u2223B∙⌐C",
+        "T+ = max(A, min(B, ~C))",
     ],
 )
 @pytest.mark.parametrize("source", ["m.txt", "m.bnet", "<bnd>"])
@@ -76,9 +78,11 @@ def test_a_name_means_the_same_with_and_without_a_rule(name, form):
 
 
 def test_starts_and_ranks_of_booleannet():
-    text = "Lig = Spare = True\nBlock = Random\nRec = False\n1: Rec *= Lig and not Block\n"
+    text = "Lig = Spare = True\nBlock = Random\nRec = (1, 0.5, 0.6)\n1: Rec *= Lig and not Block\n"
     with pytest.warns(UserWarning, match="4:4: ranks such as 1: are passed over"):
         model = mabossgen.loads(text)
+    # Rec's concentration is below its threshold over its decay.
+    assert [group.rows for group in model.settings.initial if "Rec" in group.nodes] == [((False,),)]
     ends = model.run(exact=True, max_time=50).final_nodes().Proba
     assert ends.to_dict() == pytest.approx({"Lig": 1, "Block": 0.5, "Rec": 0.5, "Spare": 1})
 
@@ -109,6 +113,12 @@ def test_what_is_assumed_is_said(text, note):
         ("A = A / B = B / T = A B", "3:7: expected & or |"),
         ("A = A / B = B / T = A.B", "3:5: A.B may be one name or several"),
         ("T = A AND B / U A AND B", "2:1: a line holds"),
+        ("T = A' + B", "1:5: A' may be a name or a negation"),
+        ("T = A*(1-B)", "1-B may be a name or a negation"),
+        ("T = A ∧ B\u0304", "may be a name or a negation"),
+        ("A+B=C / C=D", "CellNetAnalyzer"),
+        ("hk=A / !A=C", "CellNetAnalyzer"),
+        ("node A ( / logic = A; / )", "1:8: expected '{'"),
         ("T = 2*A + B", "1:5: a logical rule has no arithmetic"),
         ("T = A - B", "no arithmetic"),
         ("T = A + B > 1", "no arithmetic"),
