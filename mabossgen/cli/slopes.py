@@ -7,7 +7,13 @@ from mabossgen.cli import options
 from mabossgen.cli.console import note
 from mabossgen.cli.reports import check_outputs, write_table
 from mabossgen.errors import ModelError
-from mabossgen.fitting.plots import MOST_OUTPUTS, describe_slopes, plot_slopes, steepest_outputs
+from mabossgen.fitting.plots import (
+    MOST_OUTPUTS,
+    describe_slopes,
+    panel_height,
+    plot_slopes,
+    steepest_outputs,
+)
 from mabossgen.fitting.slopes import slopes
 from mabossgen.results.plotting.figures import check_plot_path, figure_file
 from mabossgen.results.plotting.palettes import Colouring
@@ -34,7 +40,7 @@ def report_slopes(arguments: argparse.Namespace) -> None:
         names = steepest_outputs(table)[:MOST_OUTPUTS] or [model.measured[0]]
         across = min(len(names), 2)
         down = -(-len(names) // across)
-        height = 1.6 + 0.2 * min(max(len(table), 5), 20)
+        height = max(panel_height(table, name) for name in names)
         with figure_file(plot, (6 * across, height * down)) as figure:
             for at, name in enumerate(names, start=1):
                 ax = figure.add_subplot(down, across, at)

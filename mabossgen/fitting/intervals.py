@@ -29,6 +29,8 @@ _MOST_RESTARTS = 2
 _RIDGE_INFLATION = 100
 _TRIES_EXACT, _TRIES_SIMULATED = 12, 3
 _MOST_LAST_STEPS = 3
+# Variances of a logarithm: that of the widest interval, and that which a looser variable is given.
+_LOOSE_VARIANCE, _ROAMING_VARIANCE = (math.log(WIDEST_INTERVAL) / 4) ** 2, 4
 # Over an interval of this half width, simulated curves are taken to be straight.
 _STRAIGHT = 0.1
 # The runs that try the ends share so many times a prediction's samples, unless they are too many.
@@ -83,6 +85,10 @@ def _around(problem: Problem, optima: list[Optimum]) -> tuple[Intervals, Floats 
         leverage = (slopes * gain.T).sum(axis=1).clip(max=0.9)
         variances = np.maximum(variances, gain**2 @ (residuals**2 / (1 - leverage)))
     variances += ((gain @ noise.T) ** 2).sum(axis=1)
+    # What the slopes seem to know of a loose variable may be noise, so others must let it roam.
+    own = covariance.diagonal()
+    is_loose = (own > _LOOSE_VARIANCE) & (centre.doubts * own > _STRAIGHT)
+    variances += (covariance / own) ** 2 @ np.where(is_loose, (_ROAMING_VARIANCE - own).clip(0), 0)
     allowed = quantile**2 * np.maximum(variances / covariance.diagonal(), misfit**2)
     if math.isfinite(quantile):
         low, high, better = _ends(problem, centre, noise, information, covariance, allowed)

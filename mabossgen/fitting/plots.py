@@ -12,7 +12,7 @@ from mabossgen.studies.study import is_clear
 
 MOST_OUTPUTS = 6
 _PRINTED_ROWS = 5
-_DRAWN_ROWS = 20
+_FEWEST_ROWS, _DRAWN_ROWS = 5, 20
 _NO_SLOPE = "No slope stands out from the sampling error."
 
 
@@ -40,6 +40,11 @@ def describe_slopes(table: pd.DataFrame) -> str:
         lines += ["", f"Steepest slopes of {output}"]
         lines += [f"  {n:<{width}}  {s:+.4f} +/- {e:.4f}" for n, s, e in rows.itertuples(name=None)]
     return "\n".join(lines if lines[1:] else [*lines, _NO_SLOPE])
+
+
+def panel_height(table: pd.DataFrame, output: str) -> float:
+    """The inches that the plot of this `output` needs."""
+    return 1.6 + 0.24 * min(max(len(ranked(table, output)), _FEWEST_ROWS), _DRAWN_ROWS)
 
 
 def plot_slopes(
@@ -77,13 +82,14 @@ def plot_slopes(
         raise ModelError(f"the table has no output {output}{suggestion(str(output), outputs)}")
     clear, (fall, rise) = ranked(table, output), change_colours(palette)
     shown = clear.head(_DRAWN_ROWS)
-    ax = titled_axes(ax, literal(node_label(output)), (7, 1.6 + 0.24 * max(len(shown), 5)))
+    ax = titled_axes(ax, literal(node_label(output)), (7, panel_height(table, output)))
     places, shades = range(len(shown)), [rise if each > 0 else fall for each in shown[output]]
     ax.use_sticky_edges = False
     ax.barh(places, shown[output], xerr=shown[f"{output}_error"], color=shades, error_kw=ERROR_BARS)
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(places, [node_label(str(n)) for n in shown.index], size="small", parse_math=False)
-    ax.set(ylim=(max(len(shown), 5) - 0.4, -0.6), xlabel="Change for a unit change in ln(variable)")
+    ax.set(ylim=(max(len(shown), _FEWEST_ROWS) - 0.4, -0.6))
+    ax.set(xlabel="Change for a unit change in ln(variable)")
     if rest := len(clear) - len(shown):
         largest = abs(clear[output].iloc[len(shown)])
         add_footnote(ax, f"Not shown: {rest:,} more, with slopes of up to {largest:.2g}")

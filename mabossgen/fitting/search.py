@@ -104,7 +104,9 @@ def _global_search(problem: Problem, start: Floats, seed: int) -> list[Floats]:
     for _, point in sorted(tried, key=lambda entry: entry[0]):
         if all(np.abs(point - other).max() > _START_DISTANCE for other in starts):
             starts.append(point)
-    return [*starts[:_STARTS], start.clip(problem.low, problem.high)]
+    # Among many variables, a point at random is seldom a better start than the model's own.
+    starts = starts[: _STARTS if len(start) < _FEWEST_MEMBERS else 2]
+    return [*starts, start.clip(problem.low, problem.high)]
 
 
 def _swapped_starts(problem: Problem, best: Optimum) -> list[Floats]:
