@@ -33,7 +33,8 @@ from mabossgen.simulation.scores import slopes_in, slopes_quantity
 
 # An exact slope comes from solutions one and two such steps down, and errs by about its square.
 _EXACT_STEP = 3e-4
-_UNSCORED = "a rate that is 0 or as good as instant"
+_UNSCORED = "they enter a rate that is 0 or as good as instant"
+_OR_DISPUTED = ", or the members compute other variables from them in different ways"
 
 
 def slopes(
@@ -85,12 +86,13 @@ def slopes(
         means, errors, settings = (_solved if run.exact else _simulated)(model, kept, run)
     warn_of_late_drugs(settings.drugs, settings.max_time)
     is_lost = np.isnan(means).any(axis=1)
-    left_out |= dict.fromkeys(np.compress(is_lost, kept).tolist(), f"they enter {_UNSCORED}")
+    unscored = _UNSCORED + _OR_DISPUTED * (len(groups_of(model)) > 1)
+    left_out |= dict.fromkeys(np.compress(is_lost, kept).tolist(), unscored)
     for reason in dict.fromkeys(left_out.values()):
         shown = [
             name if "." in name else f"${name}" for name in names if left_out.get(name) == reason
         ]
-        warn(f"these are left out, since {reason}: {listed(shown, 20)}; sensitivity can vary them")
+        warn(f"these are left out, since {reason}: {listed(shown, 20)}; a sweep can vary them")
 
     titles = with_error_names(model.measured)
     cells = np.stack([means, errors], axis=-1).reshape(len(kept), len(titles))

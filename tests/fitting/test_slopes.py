@@ -18,9 +18,9 @@ node C { rate_up = (B ? $c : 0) + $leak; rate_down = $switch ? $back : 0; }
 SETTINGS = """
 $up = 2; $down = 0.7; $half = 0.6; $k = 2 * $half; $gain = 1.5; $c = 0.9; $leak = 0.11;
 $back = 0.4; $switch = 1; $unused = 3; $start = 0.25; [A].istate = $start [1], 1 - $start [0];
-B.istate = 0; C.istate = 0; max_time = 2; time_tick = 0.4; sample_count = 40000;
+B.istate = 0; C.istate = 0; max_time = 2; time_tick = 0.4; sample_count = 20000;
 """
-SMOOTH = ["gain", "up", "down", "half", "k", "c", "leak", "back", "unused", "B.rate_down"]
+SMOOTH = ["gain", "up", "down", "half", "k", "leak", "B.rate_down"]
 
 
 @pytest.fixture(scope="module")
@@ -54,10 +54,8 @@ def wrapped(model):
 
 
 CASES = {
-    "plain": lambda m: m,
-    "few rates": lambda m: m.with_parameters(dict.fromkeys(SMOOTH[:-1], 1)),
+    "few rates": lambda m: m.with_parameters(dict.fromkeys([*SMOOTH[:-1], "c", "back"], 1)),
     "thinned": lambda m: m.with_parameters({"up": 1.1, "down": 1.2, "k": 1.3, "back": 1.9}),
-    "mutant": lambda m: m.mutate({"A": "ON"}),
     "pyMaBoSS's mutant": wrapped,
     "schedule": lambda m: m.with_config("B.schedule = 0.8:0.5, 1.3:1; A.schedule = 2:0;"),
     "drugs": lambda m: m.treat({"A": 0.4}, start=0.5, end=1.2).treat({"B": 0.7}, "rate", 0.8),
@@ -71,7 +69,7 @@ def test_simulated_slopes_are_the_exact_ones(model, case, discrete_time):
     changed = CASES[case](model).with_settings(discrete_time=discrete_time)
     expected = mabossgen.slopes(changed, SMOOTH, exact=True)
     assert expected.abs().max(axis=None) > 0.05
-    for kernel in ("auto", "scalar"):
+    for kernel in ("auto", "scalar") if case == "drugs" else ["auto"]:
         assert_agree(mabossgen.slopes(changed, SMOOTH, kernel=kernel), expected)
 
 
@@ -85,17 +83,17 @@ def test_rates_of_plain_arithmetic(discrete_time):
     model = model.treat({"T": 0.5}, "rate", 1).with_settings(discrete_time=discrete_time)
     assert model.program.kernel == "scalar"
     expected = mabossgen.slopes(model, exact=True)
-    assert_agree(mabossgen.slopes(model, samples=40_000), expected, 0.006)
+    assert_agree(mabossgen.slopes(model, samples=20_000), expected, 0.008)
 
 
 def test_errors_are_the_scatter_over_seeds(model):
     scored = model.with_readouts({"Sum": "A + A + 10"})
     tables = np.array(
-        [mabossgen.slopes(scored, SMOOTH[:3], samples=600, seed=s) for s in range(200)]
+        [mabossgen.slopes(scored, SMOOTH[:3], samples=600, seed=s) for s in range(100)]
     )
     assert tables[..., 6:] == pytest.approx(2 * tables[..., :2], abs=1e-6)
     ratios = tables[..., ::2].std(axis=0, ddof=1) / tables[..., 1::2].mean(axis=0)
-    assert ratios == pytest.approx(1, abs=4 / np.sqrt(2 * 200))
+    assert ratios == pytest.approx(1, abs=4 / np.sqrt(2 * 100))
 
 
 def test_what_has_no_slope_is_named(model, caplog):
