@@ -16,7 +16,7 @@ nav:
       - Screens and sweeps: studies.md
       - Drugs and patients: drugs.md
       - Interventions: interventions.md
-      - Fitting rates: fitting.md
+      - Slopes and fits: fitting.md
       - Attractors: attractors.md
       - Checking and repairing: repair.md
       - Exact answers: exact.md
