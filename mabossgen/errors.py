@@ -46,7 +46,6 @@ class OutputError(MabossgenError):
 
 
 def not_for(feature: str, kind: str, advice: str) -> ModelError:
-    """The refusal of a `feature` that makes no sense for a `kind` of model."""
     return ModelError(f"{feature} does not apply to {kind}; {advice}")
 
 
@@ -64,5 +63,4 @@ def listed(names: Sequence[str], most: int = 5) -> str:
 
 
 def describe_exit(status: int) -> str:
-    """How a process ended, from its `returncode`."""
     return f"signal {-status}, {signal.strsignal(-status)}" if status < 0 else f"status {status}"

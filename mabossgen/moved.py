@@ -16,7 +16,6 @@ from typing import Any
 MODULES = {
     "api.rates": "api.computation",
     "api.running": "api.computation",
-    "api.saving": "api.model",
     "cli.popmaboss": "cli.running",
     "cli.progress": "cli.console",
     "cli.values": "cli.options",

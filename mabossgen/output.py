@@ -36,13 +36,11 @@ class Stage:
         return self._temporaries[target]
 
     def publish(self) -> None:
-        """Rename each temporary file to its target, replacing any file that is there."""
         for target, temporary in self._temporaries.items():
             self.latest = target
             temporary.replace(target)
 
     def discard(self) -> None:
-        """Remove the temporary files that remain, passing over any that cannot be removed."""
         for temporary in self._temporaries.values():
             with suppress(OSError):
                 temporary.unlink()
@@ -68,7 +66,6 @@ def write_all(files: Iterable[tuple[PathLike, str | bytes | Iterable[str | memor
 
 
 def make_folder(folder: PathLike) -> None:
-    """Make the folder and any parents that it lacks. One that exists is left as it is."""
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -43,14 +43,12 @@ def as_items(table: Any, what: str, example: str) -> list[tuple[Any, Any]]:
 
 
 def as_path(value: object, what: str) -> str:
-    """The text of a path, which may come as a path object. A refusal calls it `what`."""
     if not isinstance(value, str | os.PathLike):
         raise ModelError(f"{what} must be a path, not {value!r}")
     return os.fsdecode(value)
 
 
 def as_text(value: object, what: str) -> str:
-    """Refuse anything but a str as the text of `what`."""
     if not isinstance(value, str):
         raise ModelError(f"the text of {what} must be a str, not {value!r}")
     return value
@@ -116,7 +114,6 @@ def _meaning(value: object) -> object:
 
 
 def parameter_values(parameters: object) -> dict[str, float]:
-    """Values by variable name, without the sign that a name may carry."""
     pairs = as_items(parameters, "parameters", "{'$k': 2}")
     named = {str(name).removeprefix("$"): value for name, value in pairs}
     return {name: as_number(value, f"${name}") for name, value in named.items()}
@@ -134,12 +131,10 @@ def mutation_states(network: Network, mutations: object) -> dict[str, bool | Non
 
 
 def option_statements(values: Mapping[str, float]) -> tuple[Statement, ...]:
-    """The statements that a .cfg would write as `name = value;`, one for each setting."""
     return tuple(SetOption(name, Number(value)) for name, value in values.items())
 
 
 def output_statements(network: Network, outputs: object) -> list[Statement]:
-    """Statements that make the nodes in `outputs` the outputs, and all others internal."""
     chosen = set(node_names(network, outputs))
     return [
         SetNodeAttribute(name, "is_internal", Number(float(name not in chosen)))
@@ -150,7 +145,7 @@ def output_statements(network: Network, outputs: object) -> list[Statement]:
 def initial_statements(
     network: Network, initial: Any, outputs: Iterable[str] = ()
 ) -> list[Statement]:
-    """From what `Model.with_initial` takes. A table that does not say is of the `outputs`."""
+    """The statements for `Model.with_initial`. A table that names no nodes is of the `outputs`."""
     if isinstance(initial, str) and network.stored.states:
         return list(network.stored.state(initial))
     if _is_result_table(initial):
@@ -184,7 +179,6 @@ def _is_result_table(value: Any) -> bool:
 def _joint_of_states(
     network: Network, probabilities: Any, listed: str | None, outputs: Iterable[str]
 ) -> Statement:
-    """A joint initial state, from a Series of probabilities by the states' names."""
     states = [set(str(name).split()) - {"--", "<nil>"} for name in probabilities.index]
     if not states:
         raise ModelError("the table of states is empty, and so gives no initial state")

@@ -34,7 +34,6 @@ _USUAL = RunOptions()
 
 
 def engine_of(model: BaseModel[Any], options: RunOptions) -> tuple[Engine, Settings]:
-    """The model's engine and its settings. Options that make no sense for it are refused."""
     for name, advice in model._refused_options.items():
         if getattr(options, name) != getattr(_USUAL, name):
             raise not_for(f"{name} (--{name.replace('_', '-')})", model._kind, advice)
@@ -50,10 +49,7 @@ def prepare(model: BaseModel[Any], options: RunOptions) -> None:
 def measure(
     model: BaseModel[Any], options: RunOptions, quantities: Iterable[Quantity] = ()
 ) -> Outcome:
-    """Run for `final_nodes`, which has a value for each of `model.measured`, and for `quantities`.
-
-    It is for the many runs of a study, which itself warns of late drugs and capped samples.
-    """
+    """One of a study's many runs, for `final_nodes` and `quantities`. The study itself warns."""
     recording = Recording(frozenset(quantities), needs_all=True)
     return drive(*engine_of(model, options), options, recording)
 

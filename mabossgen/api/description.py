@@ -22,7 +22,6 @@ MOST_LOOKUP_NODES = 10
 def describe(
     program: Program, settings: Settings, statements: Sequence[Statement]
 ) -> dict[str, str]:
-    """The facts of a model's summary, such as its inputs and unused variables, by label."""
     network = program.network
     inputs = [node.name for node in network.nodes if _is_input(node, settings)]
     fixed = _fixed_at_start(settings)
@@ -54,7 +53,6 @@ def describe(
 
 
 def as_text(facts: dict[str, str]) -> str:
-    """A line `label: text` for each fact, wrapped for a terminal."""
     wrapper = textwrap.TextWrapper(
         _WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
     )

@@ -63,7 +63,6 @@ def drug_targets(network: Network, drug: object) -> Targets:
 
 
 def as_dose(value: object, what: str) -> float:
-    """A number from 0 to 1."""
     if not 0 <= (dose := as_number(value, what)) <= 1:
         hint = "; an activator is named as in A:ON" if dose < 0 else ""
         raise ModelError(f"{what} must be from 0 to 1, not {dose:g}{hint}")

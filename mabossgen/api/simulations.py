@@ -27,7 +27,6 @@ class Simulation(Protocol):
 
 
 def bnd_of(simulation: Any) -> str:
-    """The text of the network of `simulation`."""
     if _is_cmaboss(simulation):
         return str(simulation.str_bnd())
     return bnd_of_nodes(list(simulation.network.values()))
@@ -49,7 +48,6 @@ def without_supplied_rates(bnd: str) -> str:
 
 
 def cfg_of(simulation: Any) -> str:
-    """The text of the settings of `simulation`."""
     text: str = simulation.str_cfg()
     if _is_cmaboss(simulation):
         if not hasattr(simulation.network, "get_observed_graph_nodes"):
@@ -72,7 +70,6 @@ def node_order(simulation: Any) -> tuple[str, ...]:
 
 
 def read_network(bnd: str, order: tuple[str, ...]) -> Network:
-    """The network of a simulation, from its `bnd_of` and its `node_order`."""
     network = parse_network(bnd, "<bnd>")
     if not order:
         return network

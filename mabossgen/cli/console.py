@@ -18,7 +18,6 @@ _FAILURE, _USAGE = 1, 2
 
 
 def note(message: str) -> None:
-    """Tell the user something that is not the command's result."""
     print(message, file=sys.stderr)
 
 
@@ -28,7 +27,6 @@ def note_written(paths: Sequence[object]) -> None:
 
 
 def warn(message: str) -> None:
-    """Tell the user of something that may not be what they meant."""
     note(f"warning: {message}")
 
 
@@ -41,18 +39,15 @@ class Parser(argparse.ArgumentParser):
         )
 
     def error(self, message: str) -> NoReturn:
-        """Exit with the message and a pointer to --help, in place of argparse's whole usage."""
         self.exit(_USAGE, f"{self.prog}: error: {message}\nSee '{self.prog} --help'.\n")
 
     def parse(self, words: list[str]) -> argparse.Namespace:
-        """Parse the words, and exit with a hint if any is left over."""
         arguments, unknown = self.parse_known_args(words)
         if unknown:
             self.error(self.unexpected(unknown))
         return arguments
 
     def unexpected(self, words: list[str]) -> str:
-        """The message for leftover words: the flag nearest to an unknown one, or a likely mend."""
         for word in words:
             if word.startswith("-"):
                 flag = word.partition("=")[0]

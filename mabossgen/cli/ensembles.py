@@ -13,7 +13,6 @@ from mabossgen.model.network import Network
 
 
 def load_members(arguments: argparse.Namespace) -> Ensemble:
-    """The members of MODEL, a folder, a zip or a list, with their settings and mutations."""
     sources, configuration = arguments.model, arguments.configuration
     statements = read_statements(configuration)
     loaded = read_members(

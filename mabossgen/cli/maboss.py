@@ -54,7 +54,6 @@ _UNSUPPORTED = {
 
 
 def main() -> NoReturn:
-    """Act as MaBoSS on the process's arguments, or as PopMaBoSS if called by that name."""
     run_program(_NAME, partial(execute, as_population=Path(sys.argv[0]).name == "PopMaBoSS"))
 
 
@@ -208,6 +207,6 @@ def _add_ensembles(parser: Parser) -> None:
 
 def _add_tasks(parser: Parser) -> None:
     task = parser.add_argument_group("what to do").add_mutually_exclusive_group()
-    task.add_argument("-o", "--output", metavar="PREFIX", help="simulate, and write PREFIX_* files")
+    options.add_value(task, "-o --output", "PREFIX", "simulate, and write PREFIX_* files")
     for name, (flags, effect) in _TASKS.items():
         task.add_argument(*flags, action="store_const", dest="task", const=name, help=effect)

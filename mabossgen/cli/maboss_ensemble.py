@@ -18,7 +18,6 @@ from mabossgen.simulation.options import RunOptions
 
 
 def run_members(arguments: argparse.Namespace, warn: Callable[[str], None]) -> None:
-    """Check the ensemble that `arguments` describe and, given a prefix, simulate it."""
     prefix = arguments.output
     ensemble = _load(arguments, warn)
     if prefix is None:

@@ -29,7 +29,6 @@ COMMANDS = find_commands(Path(__file__).with_name("commands"))
 
 
 def main() -> NoReturn:
-    """Run `mabossgen` on the process's arguments, and exit with its status."""
     run_program("mabossgen", dispatch)
 
 

@@ -38,11 +38,18 @@ _Model = TypeVar("_Model", bound=BaseModel[Any])
 _SETTINGS = ("samples", "max_time", "time_tick", "seed")
 
 
-def add_list(
-    group: argparse._ActionsContainer, flag: str, metavar: str, text: str, **more: Any
+def add_value(
+    group: argparse._ActionsContainer, flags: str, metavar: str, text: str, **more: Any
 ) -> None:
-    """Add a flag that may be repeated, and takes `names` unless it is given another `type`."""
-    group.add_argument(flag, action="extend", metavar=metavar, help=text, **{"type": names, **more})
+    """Add an option that takes a value, under each spelling in `flags`, with `text` as its help."""
+    group.add_argument(*flags.split(), metavar=metavar, help=text, **more)
+
+
+def add_list(
+    group: argparse._ActionsContainer, flags: str, metavar: str, text: str, **more: Any
+) -> None:
+    """Add an option that may be repeated, and takes `names` unless it is given another `type`."""
+    add_value(group, flags, metavar, text, action="extend", **{"type": names, **more})
 
 
 def add_result_options(
@@ -50,13 +57,12 @@ def add_result_options(
 ) -> argparse._ArgumentGroup:
     """Add -o, which writes the `files`, and --plot. Their group is for further flags."""
     group = parser.add_argument_group("the results")
-    group.add_argument("-o", "--output", metavar="PREFIX", help=f"write {files}")
-    group.add_argument("--plot", metavar="FILE", help=f"draw {picture}, as .png, .pdf or .svg")
+    add_value(group, "-o --output", "PREFIX", f"write {files}")
+    add_value(group, "--plot", "FILE", f"draw {picture}, as .png, .pdf or .svg")
     return group
 
 
 def add_network_options(parser: argparse.ArgumentParser) -> None:
-    """Add MODEL and --use-sbml-names, which are enough to read a network without settings."""
     parser.add_argument(
         "model", metavar="MODEL", help="a .bnd, or SBML-qual, GINsim, BoolNet or other rules"
     )
@@ -68,42 +74,23 @@ def add_network_options(parser: argparse.ArgumentParser) -> None:
 def add_configuration_options(parser: argparse._ActionsContainer, cfg_help: str) -> None:
     """MaBoSS's -c, -e and -v. Files (as Paths) and expressions share a list, and so an order."""
     ordered: dict[str, Any] = {"action": "append", "dest": "configuration", "default": []}
-    parser.add_argument("-c", "--config", type=Path, metavar="CFG", help=cfg_help, **ordered)
-    parser.add_argument(
-        "-e",
-        "--config-expr",
-        type=assignments,
-        metavar="EXPR",
-        help="lines of .cfg, such as 'A.istate = 1'; -c and -e apply in the order given",
-        **ordered,
-    )
-    parser.add_argument(
-        "-v",
-        "--config-vars",
-        type=assignments,
-        action="append",
-        default=[],
-        metavar="VAR=VALUE,...",
-        help="values of variables, which beat every assignment",
-    )
+    add_value(parser, "-c --config", "CFG", cfg_help, type=Path, **ordered)
+    text = "lines of .cfg, such as 'A.istate = 1'; -c and -e apply in the order given"
+    add_value(parser, "-e --config-expr", "EXPR", text, type=assignments, **ordered)
+    text = "values of variables, which beat every assignment"
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    add_value(parser, "-v --config-vars", "VAR=VALUE,...", text, type=assignments, **repeated)
 
 
 def add_model_options(parser: argparse.ArgumentParser, *, with_initial: bool = True) -> None:
-    """Add MODEL, its configuration, and the flags for outputs, mutations and drugs."""
     add_network_options(parser)
     group = parser.add_argument_group("the model's settings")
     add_configuration_options(group, "a .cfg file; may be repeated (default: the one beside MODEL)")
     add_list(group, "--outputs", "A,B,...", "make these nodes the outputs, and all others internal")
     text = "hold a node on, off or at a level, or name a stored mutant; may be repeated"
     add_list(group, "--mutate", "NODE=ON|OFF", text, type=mutations, default=[])
-    group.add_argument(
-        "--rule",
-        type=rule,
-        action="append",
-        default=[],
-        metavar="NODE=LOGIC",
-        help="replace a node's logic, as in 'AKT = PI3K & !PTEN'; may be repeated",
-    )
+    text = "replace a node's logic, as in 'AKT = PI3K & !PTEN'; may be repeated"
+    add_value(group, "--rule", "NODE=LOGIC", text, type=rule, action="append", default=[])
     text = "give a drug, such as AKT=0.6, AKT+ERK=0.6, p53:ON=0.5 or AKT=1@2:5; may be repeated"
     add_list(group, "--treat", "DRUG=DOSE[@START:END]", text, type=treatments, default=[])
     add_mode_option(group, "--treat-mode")
@@ -120,19 +107,13 @@ def add_mode_option(group: argparse._ActionsContainer, flag: str) -> None:
 
 
 def add_setting_options(parser: argparse._ActionsContainer) -> None:
-    """Add --samples, --max-time, --time-tick and --seed, which override the .cfg."""
-    parser.add_argument("--samples", type=count, metavar="N", help="trajectories (sample_count)")
-    parser.add_argument("--max-time", type=number, metavar="T", help="the end time (max_time)")
-    parser.add_argument(
-        "--time-tick", type=number, metavar="DT", help="the length of a window (time_tick)"
-    )
-    parser.add_argument(
-        "--seed", type=whole_number, metavar="S", help="the random seed (seed_pseudorandom)"
-    )
+    add_value(parser, "--samples", "N", "trajectories (sample_count)", type=count)
+    add_value(parser, "--max-time", "T", "the end time (max_time)", type=number)
+    add_value(parser, "--time-tick", "DT", "the length of a window (time_tick)", type=number)
+    add_value(parser, "--seed", "S", "the random seed (seed_pseudorandom)", type=whole_number)
 
 
 def add_run_options(parser: argparse.ArgumentParser, *names: str) -> None:
-    """Add the flags for settings, for workers and for the run options of these `names`."""
     group = parser.add_argument_group("the simulation (defaults come from the .cfg)")
     add_setting_options(group)
     add_option_flags(group, "workers", *names)
@@ -140,7 +121,6 @@ def add_run_options(parser: argparse.ArgumentParser, *names: str) -> None:
 
 
 def add_formula_options(group: argparse._ActionsContainer) -> None:
-    """Add --readout and --event, which `with_treatments` applies."""
     named: dict[str, Any] = {"type": formula, "action": "append", "metavar": "NAME=EXPRESSION"}
     text = "report this mean over cells, such as 'Growth=Pro1 + Pro2 - Anti1'; may be repeated"
     group.add_argument("--readout", help=text, **named)
@@ -162,7 +142,7 @@ def add_option_flags(group: argparse._ActionsContainer, *names: str) -> None:
             group.add_argument(*flags, type=reader, metavar=metavar, help=text)
         if name == "workers":
             text = "run on this Dask scheduler's workers"
-            group.add_argument("--scheduler", metavar="ADDRESS", help=text)
+            add_value(group, "--scheduler", "ADDRESS", text)
 
 
 @contextmanager
@@ -175,7 +155,6 @@ def run_keywords(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 
 def add_decimal_option(parser: argparse._ActionsContainer) -> None:
-    """Add --decimal, which settles how a table's numbers are read."""
     parser.add_argument(
         "--decimal",
         choices=("point", "comma"),
@@ -184,7 +163,6 @@ def add_decimal_option(parser: argparse._ActionsContainer) -> None:
 
 
 def add_format_options(parser: argparse._ActionsContainer) -> None:
-    """Add --final, --format and --hexfloat, which shape the result files."""
     add_option_flags(parser, "final")
     parser.add_argument(
         "--format",
@@ -199,17 +177,11 @@ def add_format_options(parser: argparse._ActionsContainer) -> None:
 
 
 def add_palette_option(parser: argparse._ActionsContainer) -> None:
-    """Add --palette, which takes a colormap, a list of colours, or colours by name."""
-    parser.add_argument(
-        "--palette",
-        type=palette,
-        metavar="COLOURS",
-        help="a colormap (viridis), colours (black,red), or colours by name (Apoptosis=red)",
-    )
+    text = "a colormap (viridis), colours (black,red), or colours by name (Apoptosis=red)"
+    add_value(parser, "--palette", "COLOURS", text, type=palette)
 
 
 def read_overrides(texts: Sequence[str]) -> dict[str, float]:
-    """The values that all the -v flags give, by name. The last value for a name wins."""
     return {name: value for text in texts for name, value in parse_overrides(text, "-v").items()}
 
 
@@ -228,7 +200,6 @@ def is_ensemble(source: str | list[str]) -> bool:
 
 @reusing(recall)
 def load_model(arguments: argparse.Namespace) -> Model:
-    """The model with every flag of `add_model_options` and `add_run_options` applied."""
     network, implied = read_model(arguments.model, use_sbml_names=arguments.use_sbml_names)
     sources = arguments.configuration
     if beside := _implied_configuration(arguments):
@@ -305,7 +276,6 @@ def protect_inputs(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
 
 
 def number(text: str) -> float:
-    """Read a flag's value as a float, with a hint if it has a decimal comma."""
     try:
         return float(text)
     except ValueError:
@@ -324,21 +294,19 @@ def whole_number(text: str) -> int:
 
 
 def count(text: str) -> int:
-    """Read a flag's value as a whole number of at least 1."""
     if (value := whole_number(text)) < 1:
         raise argparse.ArgumentTypeError(f"must be at least 1, not {text}")
     return value
 
 
 def names(text: str) -> list[str]:
-    """Split a flag's value at commas and spaces, and refuse an empty list."""
     if not (listed := text.replace(",", " ").split()):
         raise argparse.ArgumentTypeError("expected names joined by commas, as in A,B")
     return listed
 
 
 def labels(text: str) -> list[str]:
-    """Unlike `names`, these may hold spaces."""
+    """Split at commas alone, since a label may hold spaces."""
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
@@ -378,7 +346,6 @@ def treatments(text: str) -> list[tuple[str, float, float, float | None]]:
 
 
 def formula(text: str) -> tuple[str, str]:
-    """Split `NAME=EXPRESSION`, whose expression is parsed later."""
     name, sign, expression = text.partition("=")
     if not (sign and name.strip()) or expression.startswith("="):
         raise argparse.ArgumentTypeError(

@@ -19,7 +19,6 @@ _MOST_SUMMARY_CELLS = 2**21
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Run the model, write what the flags ask for, and print the summary."""
     model, plot = options.load_any(arguments), arguments.plot
     if plot is not None:
         figures.check_plot_path(plot)

@@ -42,19 +42,14 @@ def add_study_options(
     results.add_argument(
         "--states", action="store_true", help="add a column for each state of the outputs"
     )
-    results.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="FILE.csv",
-        help="write each row here as it finishes; the same command again resumes",
-    )
+    text = "write each row here as it finishes; the same command again resumes"
+    options.add_value(results, "-o --output", "FILE.csv", text, type=Path)
     results.add_argument(
         "--overwrite", action="store_true", help="replace FILE.csv in place of resuming it"
     )
     if picture:
         text = f"draw {picture}, as .png, .pdf or .svg"
-        results.add_argument("--plot", metavar="FILE", help=text)
+        options.add_value(results, "--plot", "FILE", text)
         options.add_palette_option(results)
 
 
@@ -62,12 +57,8 @@ def add_mutant_options(group: argparse._ActionsContainer) -> None:
     """Add --nodes and --levels, which `levels_by_node` reads."""
     text = "the nodes to mutate (default: all); A=OFF gives one its own level"
     options.add_list(group, "--nodes", "A,B,...", text)
-    group.add_argument(
-        "--levels",
-        type=options.names,
-        metavar="ON|OFF",
-        help="OFF for knock-outs alone, ON for knock-ins alone (default: both)",
-    )
+    text = "OFF for knock-outs alone, ON for knock-ins alone (default: both)"
+    options.add_value(group, "--levels", "ON|OFF", text, type=options.names)
 
 
 def levels_by_node(arguments: argparse.Namespace) -> tuple[dict[str, list[str]] | None, list[str]]:
@@ -82,10 +73,9 @@ def levels_by_node(arguments: argparse.Namespace) -> tuple[dict[str, list[str]] 
 def add_drug_options(group: argparse._ActionsContainer) -> None:
     """The flags that say how and when the drugs of `--drugs` act."""
     options.add_mode_option(group, "--mode")
-    group.add_argument(
-        "--start", type=options.number, default=0, metavar="T", help="when the drugs are given"
-    )
-    group.add_argument("--end", type=options.number, metavar="T", help="when they are washed out")
+    text = "when the drugs are given"
+    options.add_value(group, "--start", "T", text, type=options.number, default=0)
+    options.add_value(group, "--end", "T", "when they are washed out", type=options.number)
 
 
 def draw_outputs(

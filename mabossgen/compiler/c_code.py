@@ -41,7 +41,6 @@ _FORMS = {
 
 
 def render(template_name: str, /, **context: object) -> str:
-    """Fill the file `template_name` of `templates/` from `context`. A missing name is an error."""
     return _environment().get_template(template_name).render(context)
 
 
@@ -80,7 +79,6 @@ def c_operation(operator: str, operands: Sequence[str]) -> str:
 
 
 def wrap(text: str, first: str, rest: str) -> list[str]:
-    """`text` broken at spaces into lines of 100 columns, with the margins `first` and `rest`."""
     return textwrap.wrap(
         text,
         100,
@@ -101,15 +99,11 @@ class Code(NamedTuple):
     is_truth: bool = True
 
     def bracketed(self) -> str:
-        """The text in a form that is safe beside any operator."""
         return f"({self.text})" if self.operator else self.text
 
 
 class Printer(ABC):
-    """Prints terms as C, and stores in temporaries those that are shared or too long.
-
-    A back end says how leaves, negations and temporaries are written.
-    """
+    """Prints terms as C, and stores in temporaries those that are shared or too long."""
 
     def __init__(self) -> None:
         self._printed: dict[Graph, dict[int, Code]] = {}
@@ -170,15 +164,12 @@ class ScalarPrinter(Printer):
         self._locals: set[str] = set()
 
     def add(self, statement: str) -> None:
-        """Append a `statement` to the function."""
         self.lines += wrap(statement, " " * 4, " " * 8)
 
     def value(self, number: int) -> str:
-        """The value of this `number`, as an expression of type double."""
         return _as_double(*self.print(self._values, [number])).text
 
     def truth(self, number: int) -> str:
-        """Whether the value of this `number` is true, as an expression that is 0 or 1."""
         return _as_truth(*self.print(self._values, [number])).text
 
     def _leaf(self, term: Term) -> Code:

@@ -54,8 +54,6 @@ class LoweredNode(NamedTuple):
 
 
 class Lowered(NamedTuple):
-    """A network's lowered nodes, and the values that they share."""
-
     nodes: list[LoweredNode]
     values: Values
 
@@ -96,12 +94,10 @@ def lower_guards(node: Node, values: Values) -> LoweredNode:
 
 
 def reads_only_variables(expression: Expression) -> bool:
-    """Whether `expression` names no node and no alias."""
     return all(isinstance(name, Variable) for name in references(expression))
 
 
 def lower_node(node: Node, values: Values) -> LoweredNode:
-    """The channels of one `node`, whose values are added to `values`."""
     try:
         return _Lowering(node.rules, values, is_direct=False).lowered(node)
     except _TooManyCases:

@@ -19,7 +19,6 @@ RatePair: TypeAlias = tuple[str, int, int]
 
 
 def model_source(network: Network, lowered: Lowered) -> str:
-    """The C file of a library's model, from `network` and its `lowered` form."""
     guards = _GuardPrinter()
     for node in lowered.nodes:
         guards.add(node)
@@ -34,7 +33,7 @@ def filled_template(
     switches: Sequence[int],
     guards: "_GuardPrinter | None" = None,
 ) -> str:
-    """Without `guards`, they come from a table, and `network` gives only its names."""
+    """Without `guards`, the rules come from a table, and `network` gives only its names."""
     guards = guards or _GuardPrinter()
     rates = [value for _, up, down in pairs for value in (up, down)]
     values = ValueArray(len(network.variables), graph, [*rates, *switches])

@@ -52,15 +52,11 @@ class _Cases(NamedTuple):
 
 
 def population_variables(network: Network, custom: Expression) -> tuple[str, ...]:
-    """The variables that the library of a `network` and its `custom` output takes, in order."""
     return tuple({**network.variables, **variables_in([custom])})
 
 
 def population_source(network: Network, custom: Expression) -> str:
-    """The C file of the library of a population's `network` and its `custom` output.
-
-    That output counts cells by conditions, as the rules do, and not by the names of states.
-    """
+    """The `custom` output must count cells by conditions, and not by the names of states."""
     events = network.events or CellEvents()
     source = _Source()
     for node in network.nodes:
@@ -78,8 +74,6 @@ def population_source(network: Network, custom: Expression) -> str:
 
 
 class _Source:
-    """Collects the functions of the rules, and the counts and values that they share."""
-
     def __init__(self) -> None:
         self._values = Values()
         self._conditions: dict[Expression, int] = {}
@@ -121,7 +115,6 @@ class _Source:
         return _counts_read(values, states)
 
     def finish(self, variables: Iterable[str], custom: Expression) -> dict[str, object]:
-        """What the template needs."""
         output = lower_value(self._counted(custom), self._values, {})
         leaves = [*map(str, range(len(self._conditions))), *variables]
         roots = [value for rate in self._cases for value in rate.cases]

@@ -53,15 +53,12 @@ class Program:
 
     @property
     def kernel(self) -> str:
-        """The kernel that the rules allow, which is "lanes" or "scalar"."""
         return "scalar" if self.direct_nodes else "lanes"
 
     def source(self) -> str:
-        """The C that is generated for the network."""
         return model_source(self.network, lower(self.network))
 
     def build(self) -> Built:
-        """The library, from the cache or else newly compiled."""
         return build_model(self.digest, self.source, self.runtime)
 
     @cached_property
@@ -90,10 +87,7 @@ class Program:
         return {name: rates for name, rates in forced.items() if name not in settings.mutations}
 
     def for_simulation(self, settings: Settings) -> tuple["Program", Settings]:
-        """The program whose library simulates this one under `settings`, and its own settings.
-
-        It is the same for all of pyMaBoSS's mutants of a network, and has the same nodes.
-        """
+        """The program that simulates this one, with its settings. pyMaBoSS's mutants share it."""
         if not (self.wrappers or self.expects_mutants):
             return self, settings
         wild_type, forced = self.wild_type, self.forced_rates(settings)

@@ -31,7 +31,6 @@ class RatesProgram(Program):
         self.__dict__["digest"] = hashlib.sha256(repr(facts).encode()).hexdigest()
 
     def source(self) -> str:
-        """The C of the rates."""
         return filled_template(self.network, *self._rates)
 
     def for_simulation(self, settings: Settings) -> tuple[Program, Settings]:

@@ -38,18 +38,15 @@ class WrittenRule(NamedTuple):
         return written if written.are_or() == printed.are_or() else printed
 
     def are_or(self) -> list[bool]:
-        """For each operator, whether it is an OR."""
         return [operator.lower() in ("|", "||", "or") for operator in self.parts[1::2]]
 
     def depths(self) -> list[int]:
-        """For each operator, the number of brackets around it."""
         depths = [0]
         for text in self.parts[:-1:2]:
             depths.append(depths[-1] + text.count("(") - text.count(")"))
         return depths[1:]
 
     def swapped(self, operators: tuple[int, ...]) -> str:
-        """The text with the `operators` of these numbers swapped."""
         parts = list(self.parts)
         for number in operators:
             written = parts[2 * number + 1]

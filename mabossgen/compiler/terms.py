@@ -36,7 +36,6 @@ class Graph:
         self._numbers: dict[Term, int] = {}
 
     def leaf(self, kind: str, label: str) -> int:
-        """The term of this `kind` that has no operands, and is known by `label`."""
         return self._add(Term(kind, (), label))
 
     def uses(self, roots: Iterable[int]) -> dict[int, int]:
@@ -77,7 +76,6 @@ class Values(Graph):
         return self._add(Term(operator, operands))
 
     def choose(self, condition: int, then: int, otherwise: int) -> int:
-        """The value `condition ? then : otherwise`."""
         known = self.constant(condition)
         if known is not None or then == otherwise:
             return then if known else otherwise
@@ -93,7 +91,6 @@ class Guards(Graph):
         self.leaf("true", "")
 
     def negate(self, guard: int) -> int:
-        """The opposite of `guard`."""
         if guard in (FALSE, TRUE):
             return TRUE - guard
         term = self.terms[guard]
@@ -108,7 +105,6 @@ class Guards(Graph):
         return decisive if decisive in kept else self._chain(operator, kept, neutral)
 
     def choose(self, condition: int, then: int, otherwise: int) -> int:
-        """The guard `condition ? then : otherwise`."""
         if then == otherwise:
             return then
         if then == self.negate(otherwise):

@@ -50,15 +50,11 @@ class Wrapper(NamedTuple):
 
 
 class Forced(NamedTuple):
-    """The constant rates of a forced node."""
-
     up: float
     down: float
 
 
 def wrapped(network: Network, names: Collection[str]) -> Network:
-    """`network` with the nodes of `names` wrapped, as pyMaBoSS wraps them."""
-
     def wrap(node: Node) -> Node:
         low, high = Variable(f"Low_{node.name}"), Variable(f"High_{node.name}")
         return _with_first_branches(
@@ -74,8 +70,6 @@ def find_wrappers(network: Network) -> dict[str, Wrapper]:
 
 
 def unwrapped(network: Network, wrappers: Mapping[str, Wrapper]) -> Network:
-    """`network` without these `wrappers`, which `find_wrappers` gave."""
-
     def unwrap(node: Node) -> Node:
         # pyMaBoSS wraps a node again when a mutant is saved, loaded and mutated.
         while node.name in wrappers and _wrapper_of(node) == wrappers[node.name]:
@@ -89,7 +83,6 @@ def unwrapped(network: Network, wrappers: Mapping[str, Wrapper]) -> Network:
 def forced_rates(
     wrappers: Mapping[str, Wrapper], variables: Mapping[str, float]
 ) -> dict[str, Forced]:
-    """The nodes among `wrappers` that these `variables` force, with their rates."""
     forced = {}
     for name, wrapper in wrappers.items():
         low, high, rate = (evaluate(part, lambda used: variables[used.name]) for part in wrapper)

@@ -93,7 +93,6 @@ class Condition:
         return changed  # type: ignore[no-any-return]
 
     def settings(self, model: BaseModel[Any]) -> Settings:
-        """Those of the changed model."""
         return self.apply(model).settings
 
     def joined(self, other: "Condition", label: str = "") -> "Condition":

@@ -34,7 +34,6 @@ class Regimen(NamedTuple):
     end: float | None = None
 
     def drugs(self, model: BaseModel[Any], name: object) -> tuple[Drug, ...]:
-        """The drug of this name, or none at the dose 0."""
         return drugs_given(model.network, {name: self.dose}, self.mode, self.start, self.end)
 
 
@@ -70,7 +69,6 @@ def _scaled(value: float, sign: str, factor: float) -> float:
 
 
 def variable_name(model: BaseModel[Any], name: object) -> str:
-    """A variable of the model, without its `$`."""
     known = model.settings.variables
     if (bare := str(name).removeprefix("$")) not in known:
         hint = suggestion(f"${bare}", [f"${other}" for other in known])

@@ -132,17 +132,15 @@ class ConditionTable:
         return [self.read(row, at, number) or blank for row in rows]
 
     def error(self, message: str, row: int, column: int) -> ModelError:
-        """An error that names the cell."""
         cells, ids = self.table.rows[row], getattr(self, "id_column", None)
         label = (ids is not None and cells.cells[ids]) or str(row + 1)
         return self.table.cell_error(message, cells, label, column)
 
     def column_error(self, message: str, column: int) -> ModelError:
-        """An error that points to the column's title."""
         return ModelError(message, self.table.location(self.table.header, column))
 
     def cells(self, at: int) -> list[str]:
-        """Those of a column that are not blank."""
+        """A column's cells that are not blank."""
         return [row.cells[at] for row in self.table.rows if not is_blank(row.cells[at])]
 
     def _doses(self) -> list[int]:
@@ -153,7 +151,7 @@ class ConditionTable:
         return self.model.network.levels.get(name, (name,))[0]
 
     def _measured(self, columns: dict[int, Column]) -> dict[str, int]:
-        """Without data, those are the results of a study, which have their errors beside them."""
+        """In a table without data, measured columns are a study's results, beside their errors."""
         with_errors = {each.name for each in self.errors}
         measured: dict[str, int] = {}
         for at, (kind, name) in columns.items():

@@ -54,7 +54,7 @@ class Titles(Generic[_Meaning]):
             self._by_folded.setdefault(title.casefold(), []).append(title)
 
     def meanings(self, title: str) -> dict[_Meaning, str]:
-        """That of the title itself if it is known, or else of those that differ in letter case."""
+        """The title's own meaning, or else those of titles that differ from it in letter case."""
         name, dot, attribute = title.rpartition(".")
         for spelling in (title, name + dot + attribute.lower()) if dot else (title,):
             if spelling in self.known:
@@ -63,7 +63,6 @@ class Titles(Generic[_Meaning]):
         return {self.known[each]: each for each in others}
 
     def has(self, title: str) -> bool:
-        """Whether the title has a meaning."""
         return bool(self.meanings(title))
 
     def columns(self, table: Table) -> dict[int, _Meaning]:

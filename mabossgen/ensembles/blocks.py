@@ -60,7 +60,6 @@ def even_counts(samples: int, parts: int) -> list[int]:
 
 
 def random_counts(samples: int, members: int, seed_bits: int) -> list[int]:
-    """How often each member is drawn, if each trajectory draws one."""
     # Unlike a Generator, this gives the same numbers in every release of NumPy.
     generator = np.random.RandomState(divmod(seed_bits, 2**32))
     return [int(count) for count in generator.multinomial(samples, [1 / members] * members)]
@@ -140,10 +139,7 @@ def finished_portions(block: Block) -> Iterator[tuple[Portion, KernelRun]]:
 def simulate_block(
     seed: int, quantities: Quantities, are_strata: bool, keeps_tables: bool, block: Block
 ) -> tuple[Estimates, Weight, list[tuple[int, Estimates]]]:
-    """The block's pooled estimates with their weight, and each of its members with its own.
-
-    Unless the run `keeps_tables`, a member keeps only its last row of nodes.
-    """
+    """The block's pooled estimates with their weight, and each of its members with its own."""
     members, pool = [], Pool(quantities, are_strata=are_strata)
     for portion, run in finished_portions(block):
         found = read_estimates(seed, quantities, run)
@@ -166,6 +162,5 @@ def last_row(estimates: Estimates) -> Series:
 
 
 def check_budget(pool: Pool, job: Job) -> None:
-    """Refuse pooled tables of states that pass the budget of `job`."""
     if pool.state_bytes > job.numbers["memory_budget"]:
         raise over_budget(job)

@@ -44,7 +44,6 @@ class Plan(NamedTuple):
     weighs_members: bool = False
 
     def job(self, quantities: Collection[Quantity], traced: int, group: int) -> Job:
-        """The job of the members of one `group`."""
         program, settings = self.tabulated.table.program, self.tabulated.settings_of(group)
         memory = float("inf") if traced else self.memory
         return make_job(
@@ -54,7 +53,7 @@ class Plan(NamedTuple):
     def blocks(
         self, quantities: Collection[Quantity], traced: int = 0
     ) -> tuple[int, Iterator[Block]]:
-        """The number of blocks, and them. With `traced`, only those with such trajectories."""
+        """The blocks, after their number. With `traced`, only those with such trajectories."""
         job_of = cache(partial(self.job, quantities, traced))
         by_block = [*portions_by_block(self.counts, self.tabulated.batches, traced)]
         # Members of n samples give each the weight n + 1, and the others n. Those sum exactly.
@@ -80,7 +79,6 @@ class Plan(NamedTuple):
         return len(numbers), map(block, numbers)
 
     def traces(self, count: int) -> Iterator[Trace]:
-        """So many of the trajectories, spread evenly over the members."""
         for block in self.blocks((), min(count, sum(self.counts)))[1]:
             found = {
                 portion: read_trace(run)
@@ -107,7 +105,6 @@ class EnsembleEngine(Engine):
         library_of(self.program)
 
     def plan(self, settings: Settings, options: RunOptions) -> Plan:
-        """The plan of a run under these shared `settings`."""
         samples, size = settings.sample_count, len(self.members.names)
         if options.random_sampling:
             counts = random_counts(samples, size, seed_bits(settings.seed_pseudorandom))

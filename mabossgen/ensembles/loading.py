@@ -30,8 +30,6 @@ Source: TypeAlias = PathLike | Iterable[PathLike | Model]
 
 
 class OwnSettings(NamedTuple):
-    """What a group of members brings with it, as a `Model` holds it."""
-
     statements: tuple[Statement, ...]
     overrides: Mapping[str, float]
     mutations: Mapping[str, bool]
@@ -96,7 +94,6 @@ def assemble_ensemble(
     overrides: Mapping[str, float],
     warn: Callable[[str], None],
 ) -> Ensemble:
-    """The ensemble whose members apply `statements` and `overrides` after their own."""
     for message in (*loaded.warnings, *configuration_warnings(statements)):
         warn(message)
     groups = (

@@ -80,7 +80,6 @@ class Members:
         ]
 
     def tabulated(self, networks: Sequence[Network], settings: Sequence[Settings]) -> Tabulated:
-        """What simulates the members, given each group's `networks` and `settings`."""
         self._check_common(settings)
         values = [
             {name: own.variables[name] for name in (*network.variables, *own.formula_variables)}
@@ -112,7 +111,6 @@ class Members:
         return Tabulated(self._table, choices, shared, completed, batches[self.groups].tolist())
 
     def check_samples(self, samples: int, place: Location | None = None) -> None:
-        """Refuse too few `samples` for the members to share, which were set at this `place`."""
         if samples < (size := len(self.names)):
             raise ModelError(
                 f"there are fewer samples ({samples:,}) than members ({size:,}) in {self.source}. "
@@ -158,6 +156,5 @@ def _agreed(values: Sequence[Mapping[str, float]]) -> dict[str, float]:
 
 
 def in_all(tables: Sequence[Mapping[str, _Value]]) -> dict[str, _Value]:
-    """The entries that all `tables` have."""
     first = tables[0].items()
     return {name: value for name, value in first if all(t.get(name) == value for t in tables)}

@@ -23,7 +23,6 @@ def members(
     outputs: Sequence[str],
     palette: Palette | None,
 ) -> Axes:
-    """Plot `probabilities`, which has a row for each of `names` and a column for each output."""
     if not outputs:
         raise ModelError("every node is internal; choose the ones to plot with --outputs")
     is_drawn = ~np.isnan(probabilities).any(axis=1)

@@ -30,7 +30,6 @@ class Pool:
 
     @property
     def weight(self) -> Weight:
-        """The weight of all sets so far."""
         self.estimates()
         return self._weights[0]
 

@@ -64,7 +64,6 @@ class RuleCollection:
     def add_text(
         self, text: str, source: str, *, use_sbml_names: bool, redefinition: Redefinition
     ) -> tuple[Statement, ...]:
-        """Add the member in the file `source`, and return the settings that its `text` implies."""
         blocks = self._blocks_in(text) if source.lower().endswith(".bnd") else None
         if blocks and self._add_blocks(text, blocks, source):
             return ()
@@ -75,7 +74,6 @@ class RuleCollection:
         return implied
 
     def add(self, network: Network, name: str) -> None:
-        """Add the member that has this `network`, and that messages call `name`."""
         if network != Network(network.nodes):
             raise ModelError(f"{name} describes a population, which an ensemble cannot hold")
         if not self._first_nodes:

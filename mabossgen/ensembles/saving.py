@@ -17,7 +17,6 @@ from mabossgen.output import PathLike, make_folder, staged
 
 
 def save_members(members: Members, settings: Sequence[Settings], folder: PathLike) -> list[Path]:
-    """Write a `.bnd` and a `.cfg` for each member, given each group's `settings`."""
     place = Path(as_path(folder, "an ensemble's folder"))
     if place.suffix.lower() in (".sbml", ".xml", ".bnet"):
         raise OutputError(f"cannot write {place}: an ensemble is saved as a folder of .bnd files")

@@ -42,7 +42,6 @@ class MemberFile(NamedTuple):
 
 
 def file_on_disk(path: str) -> TextFile:
-    """The file at `path`, which is not yet read."""
     return TextFile(path, partial(read_bytes, Path(path)))
 
 

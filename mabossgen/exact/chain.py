@@ -56,15 +56,11 @@ class MarkovChain:
 
     @property
     def is_fixed(self) -> Flags:
-        """Whether each state is a fixed point."""
         fixed: Flags = np.diff(self.jumps.indptr) == 0
         return fixed
 
     def redrawn(self, distribution: Floats, redraws: Mapping[int, float]) -> Floats:
-        """`distribution` after a scheduled redraw and the instant transitions that follow it.
-
-        `redraws` maps each node that is drawn anew to its probability of being on.
-        """
+        """`redraws` has each redrawn node's probability of being on. Instant flips follow."""
         for node, on in redraws.items():
             either = distribution + distribution[self.flipped[node]]
             distribution = either * np.where(is_on(self.states, node), on, 1 - on)
@@ -129,7 +125,6 @@ def without_instant_states(chain: MarkovChain) -> MarkovChain:
 
 
 def is_bad_rate(rates: Floats) -> Flags:
-    """Whether each of `rates` is negative, infinite or NaN."""
     return ~((rates >= 0) & (rates < np.inf))
 
 
@@ -146,7 +141,6 @@ def _bounded_product(left: Matrix, right: Matrix) -> Matrix:
 
 
 def _initial_states(network: Network, settings: Settings, capacity: int) -> tuple[States, Floats]:
-    """The distinct states that the model may start in, and their probabilities."""
     grouped = {name for group in settings.initial for name in group.nodes}
     random = [name for name in network.names if name not in grouped]
     uniform = [InitialGroup((name,), ((False,), (True,)), (0.5, 0.5)) for name in random]
@@ -201,7 +195,6 @@ class _StateIndex:
 
     @property
     def states(self) -> States:
-        """The states met so far, by number."""
         return self._states[: len(self)]
 
     def flipped(self, sources: Indices, nodes: Indices) -> _StateNumbers:
@@ -271,7 +264,6 @@ class _BreadthFirstSearch:
         self._is_output = np.array([name not in regimes[0].internal for name in self._names])
 
     def all_rows(self) -> list[_Rows]:
-        """Each regime's rows of the indexed states, and of all that they lead to."""
         rounds: list[list[_Rows]] = []
         done = transitions = 0
         while done < len(self._index):

@@ -24,8 +24,6 @@ def too_large(cause: str, advice: str = "") -> SimulationError:
 
 
 class WorkBudget:
-    """Counts the work of an iteration of unknown length, and raises `refusal` past the limit."""
-
     def __init__(self, refusal: SimulationError) -> None:
         self._refusal = refusal
         self._spent = 0.0

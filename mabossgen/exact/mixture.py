@@ -28,7 +28,6 @@ class Mixture(NamedTuple):
 
 
 def mixture_of(settings: Settings) -> Mixture:
-    """The kinds of cell that the drugs of `settings` make, and the regimes that they go through."""
     horizon = settings.in_ticks(settings.max_time)
     drugs = [drug for drug in settings.drugs if settings.in_ticks(drug.start) < horizon]
     if sum(not drug.is_in_every_cell for drug in drugs) > _MOST_PARTIAL_DOSES:

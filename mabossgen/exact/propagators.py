@@ -54,10 +54,7 @@ class Propagator(Protocol):
 def choose_propagator(
     chain: MarkovChain, spans: Sequence[tuple[float, float]], restarts: int, discrete_time: bool
 ) -> Propagator:
-    """The cheapest method for `chain`. Raises SimulationError if all pass the limit of work.
-
-    It will be advanced over each (start, stop) of `spans`, and restarted `restarts` times.
-    """
+    """The cheapest method for these (start, stop) `spans`, unless all pass the limit of work."""
     size, horizon = len(chain.states), spans[-1][1]
     refusal = too_large(
         f"following {size:,} states at these rates through {int(horizon):,} windows "
@@ -87,7 +84,6 @@ def _dense_work(chain: MarkovChain, spans: Sequence[tuple[float, float]]) -> flo
 
 
 def _space_work(chain: MarkovChain) -> float:
-    """The work of making and using one Krylov space."""
     return _DIMENSIONS * (chain.jumps.nnz + _DIMENSIONS * len(chain.states) + _CALL_WORK)
 
 
@@ -219,7 +215,6 @@ class _KrylovSpace:
         self.elapsed = 0.0
 
     def current(self) -> Floats:
-        """The distribution at the time reached, before it is normalised."""
         return self._coordinates @ self._basis
 
     def advance(self, length: float) -> tuple[Floats, float]:

@@ -75,13 +75,9 @@ def solve(
     record: str = "states",
     progress: Callable[[int, int], None] | None = None,
 ) -> tuple[Estimates, Deferred[ClosedClasses]]:
-    """Solve the master equation of the network in `program` under `settings`.
+    """The estimates that a simulation would tend to, and the closed classes of whole states.
 
-    `record` is "states", "nodes" or "final", as for a simulation. `progress` is called after each
-    window with the number done and the number in all.
-
-    Returns the estimates that such a simulation would tend to, and the closed classes of whole
-    states, which are computed when first asked for.
+    `record` is "states", "nodes" or "final", and `progress` counts windows.
     """
     network, settings = program.network, simplified(settings)
     horizon = settings.in_ticks(settings.max_time)
@@ -126,10 +122,7 @@ def _propagate(
     settings: Settings,
     add: Callable[[Floats, float], None],
 ) -> Floats:
-    """The distribution at `max_time` of cells that enter these regimes at these times.
-
-    `add` is given each window's mean distribution and mean TH.
-    """
+    """The cells at `max_time`. On the way, `add` gets each window's mean distribution and TH."""
     horizon, changes = settings.in_ticks(settings.max_time), {*regime_from, *redraws}
     # Time is counted in windows, and is cut into spans at their ends and at the changes.
     spans = list(pairwise(sorted({*map(float, range(math.ceil(horizon))), *changes, horizon})))
@@ -225,7 +218,6 @@ class _WindowStatistics:
                 self._sum_pending()
 
     def estimates(self, ends: Sequence[_FinalCells]) -> Estimates:
-        """The estimates of all windows, and of the cells at `max_time`."""
         final, fixed = np.zeros((2, len(self._whole)))
         for share, distribution, regime in ends:
             final += share * distribution

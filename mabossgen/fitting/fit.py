@@ -82,11 +82,6 @@ def fit(
         As in `Model.run`, but `samples` is the most for one condition at one set of values, by
         default 250,000. Without `exact`, the faster way is chosen. `progress` counts to 100.
 
-    Returns
-    -------
-    FitResult
-        The estimates with their 95% intervals, the fitted model and the residuals.
-
     Examples
     --------
     >>> import pandas as pd

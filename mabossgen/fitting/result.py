@@ -155,10 +155,10 @@ class FitResult(BaseResult):
     def save(self, prefix: PathLike) -> list[Path]:
         """Write the table, the residuals, and a `.cfg` with the estimates. All appear, or none."""
         residuals = self.residuals
-        lines = [",".join(residuals.columns)] + [
-            ",".join([text_field(label), repr(time), node, *(_cell(each) for each in numbers)])
-            for label, time, node, *numbers in residuals.itertuples(index=False)
-        ]
+        lines = [",".join(residuals.columns)]
+        for label, time, node, *numbers in residuals.itertuples(index=False):
+            cells = ("" if np.isnan(each) else repr(each) for each in numbers)
+            lines.append(",".join([text_field(label), repr(time), node, *cells]))
         remarks = ["" if known else " // not determined" for known in self.table["identifiable"]]
         settings = [
             f"${name} = {format_number(value)};{remark}\n"
@@ -183,10 +183,5 @@ class FitResult(BaseResult):
 
 
 def fit_paths(prefix: PathLike) -> list[Path]:
-    """The files that `FitResult.save` writes."""
     start = as_path(prefix, "the prefix")
     return [Path(start + suffix) for suffix in SUFFIXES]
-
-
-def _cell(number: float) -> str:
-    return "" if np.isnan(number) else repr(number)

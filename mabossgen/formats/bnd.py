@@ -102,7 +102,6 @@ def parse_network(
 
 
 def as_declared(nodes: Iterable[Node]) -> list[Node]:
-    """The nodes in the order of their places in the file that they came from."""
     return sorted(nodes, key=lambda node: (node.location or Location("", 0, 0), node.name))
 
 
@@ -145,8 +144,7 @@ class _NetworkBuilder(ExpressionBuilder):
             raise ModelError(message, locate(keyword))
         return _Event(kind, attributes, locate(keyword))
 
-    def event_rule(self, parts: list[Any]) -> list[Any]:
-        return parts
+    event_rule = ExpressionBuilder.first
 
     def cell_count(self, parts: list[Any]) -> Call:
         location = locate(parts[0])

@@ -52,7 +52,6 @@ _POPULATION_FORM = (
 
 @reusable
 def parse_configuration(text: str, source: str) -> tuple[Statement, ...]:
-    """Read a `.cfg` text or a `-e` expression; `source` names it in messages."""
     return tuple(parse("cfg", _ConfigurationBuilder, text, source, _hint))
 
 
@@ -142,7 +141,6 @@ class _ConfigurationBuilder(ExpressionBuilder):
 
 
 def _listed(nodes: Token | list[Token]) -> tuple[tuple[str, ...], Location]:
-    """The names in brackets, and the place of the first."""
     if isinstance(nodes, list):
         return tuple(node.value for node in nodes), locate(nodes[0])
     names = tuple(name.strip() for name in re.findall(_LISTED_NAME, nodes[1:-1]))

@@ -39,8 +39,6 @@ _LOOK_ALIKES = {
 
 
 class Fault(NamedTuple):
-    """A syntax error's surroundings."""
-
     text: str
     # The line, up to the fault and from it on.
     before: str
@@ -146,7 +144,6 @@ def _comma_advice(number: str) -> str:
 
 
 def stray_character(character: str) -> str:
-    """The message for a `character` that starts no token."""
     if character == "$":
         return "a name must follow $, and start with a letter or _"
     shown = repr(character)
@@ -174,5 +171,4 @@ def _mismatch(fault: Fault) -> str:
 
 
 def quoted(token: str) -> str:
-    """A `token` for a message, cut short if it is long."""
     return repr(token[:_LONGEST_QUOTE] + ("..." if len(token) > _LONGEST_QUOTE else ""))

@@ -97,7 +97,7 @@ def _treated(node: Node, settings: Settings, drugs: dict[str, Drug], is_held: bo
     for rate, leads_to in _RATES.items():
         rule: Expression = Alias(untreated[rate])
         if (factor := math.prod(each.up if leads_to else each.down for each in factors)) != 1:
-            rule = _scaled(rule, factor)
+            rule = Arithmetic(("*",), (Number(factor), rule)) if factor else ZERO
         for name, drug in own.items():
             if drug.mode == "rate" and dict(drug.targets)[node.name] != leads_to:
                 scale = conditional(NodeRef(name), Number(1 - drug.dose), ONE)
@@ -110,10 +110,6 @@ def _treated(node: Node, settings: Settings, drugs: dict[str, Drug], is_held: bo
                 rule = conditional(NodeRef(name), holding, rule)
         attributes[rate] = rule
     return replace(node, attributes=attributes)
-
-
-def _scaled(rule: Expression, factor: float) -> Expression:
-    return Arithmetic(("*",), (Number(factor), rule)) if factor else ZERO
 
 
 def _rate_when_held(state: bool, leads_to: bool) -> Expression:

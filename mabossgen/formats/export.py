@@ -84,7 +84,6 @@ def _with_order(first: Node, names: Iterable[str]) -> Node:
 
 
 def unused_name(name: str, taken: Collection[str]) -> str:
-    """`name`, with as many underscores appended as keep it out of `taken`."""
     while name in taken:
         name += "_"
     return name

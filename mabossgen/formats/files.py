@@ -32,12 +32,10 @@ _CONTAINERS = {
 
 
 def read_text(path: PathLike, most_bytes: int = MAX_FILE_BYTES) -> str:
-    """The text of a file in any usual encoding, passed through `clean_text`."""
     return decoded_text(read_bytes(Path(path), most_bytes), path)
 
 
 def decoded_text(data: bytes, path: PathLike) -> str:
-    """The clean text in the `data` of the file that messages call `path`."""
     for signature, kind in _CONTAINERS.items():
         if data.startswith(signature):
             raise ModelError(f"{path} is {kind}; unpack it or save it as plain text")
@@ -66,16 +64,13 @@ def read_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
     except FileNotFoundError:
-        raise ModelError(f"{path}: no such file{_nearest_file(path)}") from None
+        alike = (each.name for each in path.parent.glob("*") if each.suffix == path.suffix)
+        raise ModelError(f"{path}: no such file{suggestion(path.name, alike)}") from None
     except (OSError, ValueError) as error:
         raise ModelError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     if len(data) > most_bytes:
         raise ModelError(f"{path} is larger than the limit of {most_bytes // 2**20} MiB")
     return data
-
-
-def _nearest_file(path: Path) -> str:
-    return suggestion(path.name, (f.name for f in path.parent.glob("*") if f.suffix == path.suffix))
 
 
 def _decode(data: bytes) -> str:

@@ -92,7 +92,6 @@ def _read_sbml(text: str, source: str, use_names: bool) -> tuple[Network, tuple[
 
 
 def read_configuration(path: PathLike) -> tuple[Statement, ...]:
-    """Read the statements of the `.cfg` file at `path`."""
     return parse_configuration(read_text(path), str(path))
 
 

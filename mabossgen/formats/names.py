@@ -37,7 +37,6 @@ def new_names(spellings: Iterable[str]) -> dict[str, str]:
 
 
 def renaming_warnings(names: Mapping[str, str], source: str) -> tuple[str, ...]:
-    """One warning about the `names` that `new_names` gave in the file `source`, if it gave any."""
     if not names:
         return ()
     # A name with a number added is the hardest to guess, so those come first.

@@ -33,7 +33,6 @@ _source: ContextVar[str] = ContextVar("source")
 
 
 def locate(token: Token) -> Location:
-    """Where a token of the text being parsed stands."""
     return Location(_source.get(), token.line or 1, token.column or 1)
 
 
@@ -45,18 +44,15 @@ class ExpressionBuilder:
     """
 
     def first(self, parts: list[Any]) -> list[Any]:
-        """Start a list."""
         return list(parts)
 
     empty = first
 
     def appended(self, parts: list[Any]) -> Any:
-        """Add an item to a list."""
         parts[0].append(parts[1])
         return parts[0]
 
     def unchanged(self, parts: list[Any]) -> Any:
-        """Pass the one part on."""
         return parts[0]
 
     def longer_chain(self, parts: list[Any]) -> Any:
@@ -71,18 +67,15 @@ class ExpressionBuilder:
         return chain[0] if len(chain) == 1 else grouped(chain)
 
     def conditional(self, parts: list[Any]) -> Draft:
-        """Build `a ? b : c`."""
         return with_branch(self.expression(parts), parts[1], parts[2])
 
     def prefixed(self, parts: list[Any]) -> Any:
-        """Build `!a`, `-a` or `+a`."""
         operator, operand = parts
         if operator.type == "NOT":
             return negated(operand)
         return minus(operand) if operator.value == "-" else operand
 
     def number(self, parts: list[Token]) -> Number:
-        """Read a decimal or hexadecimal number."""
         text = parts[0].value
         try:
             return Number(float.fromhex(text) if text[1:2] in ("x", "X") else float(text))
@@ -90,19 +83,15 @@ class ExpressionBuilder:
             return Number(math.inf)
 
     def name(self, parts: list[Token]) -> Draft:
-        """Refer to a node."""
         return NodeRef(parts[0].value, locate(parts[0]))
 
     def variable(self, parts: list[Token]) -> Variable:
-        """Refer to a `$variable`."""
         return Variable(parts[0][1:], locate(parts[0]))
 
     def alias(self, parts: list[Token]) -> Alias:
-        """Refer to an `@attribute`."""
         return Alias(parts[0].value, locate(parts[0]))
 
     def call(self, parts: list[Any]) -> Draft:
-        """Build `log(...)` or `exp(...)`, and refuse any other function."""
         name, arguments = parts
         if name not in ("log", "exp"):
             advice = suggestion(name, ("log", "exp")) or (
@@ -116,10 +105,7 @@ class ExpressionBuilder:
 
 
 def check_operator_count(text: str, source: str, bulk: str | None = None) -> None:
-    """Refuse a `text` that would take too long to parse; `source` names it.
-
-    What the pattern `bulk` matches is a single token, and does not count.
-    """
+    """Refuse a `text` that would take too long to parse. What `bulk` matches is one token."""
     if len(text) <= MAX_PUNCTUATION:
         return
     counted = re.sub(bulk, "", text) if bulk else text
@@ -134,10 +120,7 @@ def parse(
     source: str,
     hint: Callable[[Fault], str | None],
 ) -> Any:
-    """Return what `builder` makes of the `start` rule of `grammars/<grammar>.lark`.
-
-    `hint` names the cause of a syntax error that is particular to this grammar, if it knows one.
-    """
+    """Run `grammars/<grammar>.lark`. `hint` may know the cause of a syntax error in it."""
     # A command that reuses what it parsed before does not wait for this import.
     from lark import Token, UnexpectedCharacters, UnexpectedToken
 

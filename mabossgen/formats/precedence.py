@@ -53,7 +53,6 @@ Draft: TypeAlias = Expression | _OpenChain
 
 
 def finished(draft: Draft) -> Expression:
-    """The expression that a `draft` stands for."""
     if not isinstance(draft, _OpenChain):
         return draft
     operands = tuple(draft.operands)
@@ -128,7 +127,6 @@ def minus(draft: Draft) -> Draft:
 
 
 def minus_operand(expression: Expression) -> Expression | None:
-    """The `x` of `0 - x`."""
     match expression:
         case Arithmetic(("-",), (Number(0), operand)):
             return operand

@@ -44,7 +44,6 @@ def format_expression(expression: Expression) -> str:
 
 
 def format_node(node: Node) -> str:
-    """The `node` as a block of a `.bnd` file."""
     lines = [f"  {name} = {_quote(text)};\n" for name, text in node.texts.items()]
     lines += [f"  {name} = {format_expression(rule)};\n" for name, rule in node.attributes.items()]
     body = "\n" + "".join(lines) if lines else ""
@@ -52,7 +51,6 @@ def format_node(node: Node) -> str:
 
 
 def format_events(events: CellEvents | None) -> list[str]:
-    """The blocks of a `.pbnd` file that hold the `events`."""
     if events is None:
         return []
     blocks = []

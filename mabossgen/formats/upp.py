@@ -10,7 +10,7 @@ from mabossgen.formats.diagnosis import Fault
 from mabossgen.formats.files import clean_text
 from mabossgen.formats.parsing import TRUTH_WORDS, ExpressionBuilder, locate, parse
 from mabossgen.formats.precedence import Draft, finished
-from mabossgen.model.expressions import Expression, NodeRef, Number, Variable, references
+from mabossgen.model.expressions import NodeRef, Number, Variable, references
 from mabossgen.model.network import check_nesting
 from mabossgen.model.statements import MAX_STEPS, PopulationRules, Share, Update
 
@@ -26,7 +26,6 @@ class _Statement(NamedTuple):
 
 
 def parse_population(text: str, source: str) -> PopulationRules:
-    """Read a `.upp` text; `source` names it in messages."""
     _refuse_quantity_as_comment(clean_text(text), source)
     values: dict[str, Any] = {}
     for target, value, location in parse("upp", _PopulationBuilder, text, source, _hint):
@@ -61,7 +60,10 @@ class _PopulationBuilder(ExpressionBuilder):
             return _Statement(name, None, location)
         value = finished(parts[1])
         if name == "steps":
-            return _Statement(name, _step_count(value, location), location)
+            steps = value.value if isinstance(value, Number) else -1
+            if not (0 <= steps <= MAX_STEPS and steps % 1 == 0):
+                raise ModelError(f"steps must be a whole number from 0 to {MAX_STEPS:,}", location)
+            return _Statement(name, int(steps), location)
         if not isinstance(value, NodeRef):
             raise ModelError(f"{name} takes the name of one node", location)
         return _Statement(name, value, location)
@@ -93,12 +95,6 @@ class _PopulationBuilder(ExpressionBuilder):
             for node, state in zip(nodes, states, strict=True)
         )
         return Share(f"p[({', '.join(nodes)}) = ({', '.join(states)})]", locate(letter), conditions)
-
-
-def _step_count(value: Expression, location: Location) -> int:
-    if not (isinstance(value, Number) and 0 <= value.value <= MAX_STEPS and value.value % 1 == 0):
-        raise ModelError(f"steps must be a whole number from 0 to {MAX_STEPS:,}", location)
-    return int(value.value)
 
 
 def _update(target: str, location: Location, letter: Token, draft: Draft) -> _Statement:

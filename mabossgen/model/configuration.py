@@ -71,7 +71,6 @@ def resolve(
 
 
 def is_population(network: Network, statements: Iterable[Statement]) -> bool:
-    """Whether the `network` or its `statements` use anything of PopMaBoSS's."""
     return network.events is not None or any(
         isinstance(each, SetInitialPopulation)
         or (isinstance(each, SetOption) and each.name.lower() in POPULATION_OPTIONS)
@@ -80,7 +79,6 @@ def is_population(network: Network, statements: Iterable[Statement]) -> bool:
 
 
 def population_refusal() -> ModelError:
-    """The answer to a population model from whatever follows single cells."""
     return not_for(
         "this",
         "a population (PopMaBoSS)",

@@ -14,8 +14,6 @@ MODES: tuple[Mode, ...] = ("cells", "rate")
 
 
 class RateFactors(NamedTuple):
-    """What a node's `rate_up` and `rate_down` are multiplied by."""
-
     node: str
     up: float
     down: float
@@ -36,7 +34,6 @@ class Drug:
 
     @property
     def is_lasting(self) -> bool:
-        """Whether it acts from time 0 and is never washed out."""
         return self.start == 0 and self.end == math.inf
 
     @property

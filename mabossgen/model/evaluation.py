@@ -23,7 +23,6 @@ from mabossgen.model.expressions import (
 def evaluate(
     expression: Expression, lookup: Callable[[NodeRef | Variable | Alias], float]
 ) -> float:
-    """Evaluate with `lookup` giving the value of each name that is reached."""
     if isinstance(expression, Number):
         return float(expression.value)
     if isinstance(expression, Reference):
@@ -53,7 +52,6 @@ def evaluate(
 
 
 def operate(name: str, operands: list[float]) -> float:
-    """Apply an operator, or `log` or `exp`, to numbers."""
     if name in _BINARY:
         return float(_BINARY[name](*operands))
     if name in _LOGICAL:

@@ -22,8 +22,6 @@ class Number:
 
 @dataclass(frozen=True, slots=True)
 class Reference:
-    """A name, with the place where it was written."""
-
     name: str
     location: Location | None = field(default=None, compare=False, repr=False)
 
@@ -174,7 +172,6 @@ def references(expression: Expression) -> Iterator[NodeRef | Variable | Alias]:
 
 
 def is_cell_count(expression: Expression) -> TypeGuard[Call]:
-    """Whether the expression is a `#cell(...)`."""
     return isinstance(expression, Call) and expression.function.startswith("#")
 
 
@@ -190,7 +187,6 @@ def cell_counts(expression: Expression) -> Iterator[Call]:
 
 
 def substitute_counts(expression: Expression, replace: Callable[[Call], Expression]) -> Expression:
-    """The same expression with `replace(count)` in place of each `#cell(...)`."""
     if is_cell_count(expression):
         return replace(expression)
     parts = [substitute_counts(part, replace) for part in children(expression)]
@@ -200,7 +196,6 @@ def substitute_counts(expression: Expression, replace: Callable[[Call], Expressi
 def substitute(
     expression: Expression, replace: Callable[[NodeRef | Variable | Alias], Expression]
 ) -> Expression:
-    """The same expression with `replace(name)` in place of each name."""
     if isinstance(expression, Reference):
         return replace(expression)
     return with_children(expression, [substitute(part, replace) for part in children(expression)])

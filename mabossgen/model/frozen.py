@@ -20,7 +20,6 @@ class FrozenDict(dict[_Key, _Value]):
 
 
 def freeze_fields(instance: object, *names: str) -> None:
-    """Give a frozen dataclass mappings of its own, which nobody can change."""
     for name in names:
         mapping: Mapping[object, object] = getattr(instance, name)
         if not isinstance(mapping, FrozenDict):

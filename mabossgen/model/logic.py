@@ -29,17 +29,14 @@ _MOST_CONDITIONS = 12
 
 
 def all_of(rules: Iterable[Expression]) -> Expression:
-    """The AND of the rules, with constants folded away. It is 1 if there are none."""
     return _joined("&", rules, neutral=ONE, decisive=ZERO)
 
 
 def any_of(rules: Iterable[Expression]) -> Expression:
-    """The OR of the rules, with constants folded away. It is 0 if there are none."""
     return _joined("|", rules, neutral=ZERO, decisive=ONE)
 
 
 def opposite(rule: Expression) -> Expression:
-    """The NOT of a rule, with a constant folded and a double negation removed."""
     if isinstance(rule, Number):
         return ZERO if rule.value else ONE
     return rule.operand if isinstance(rule, Not) else Not(rule)

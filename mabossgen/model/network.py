@@ -83,7 +83,6 @@ class CellEvents:
     divisions: tuple[Division, ...] = ()
 
     def expressions(self) -> Iterator[Expression]:
-        """Every rate and every daughter's rule."""
         yield self.death
         for division in self.divisions:
             yield division.rate
@@ -91,8 +90,6 @@ class CellEvents:
                 yield from daughter.values()
 
     def rewritten(self, rewrite: Callable[[Expression], Expression]) -> "CellEvents":
-        """The same events with `rewrite(expression)` in place of each expression."""
-
         def rules(daughter: Mapping[str, Expression]) -> Mapping[str, Expression]:
             return FrozenDict({name: rewrite(rule) for name, rule in daughter.items()})
 
@@ -143,7 +140,6 @@ class Network:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """The nodes' names, in the order in which `index` counts them."""
         return tuple(node.name for node in self.nodes)
 
     @cached_property
@@ -189,7 +185,6 @@ class Network:
         return self.indices[name]
 
     def name_of(self, spelling: str, location: Location | None = None) -> str:
-        """The name of the node that a user typed as `spelling`, at `location`."""
         return self.names[self.index(spelling, location)]
 
     def nodes_of(self, spelling: str, location: Location | None = None) -> tuple[str, ...]:
@@ -201,7 +196,6 @@ class Network:
 
 
 def variables_in(expressions: Iterable[Expression]) -> Mapping[str, Location | None]:
-    """The variables that the expressions read, in order, each with the place of its first use."""
     found: dict[str, Location | None] = {}
     for expression in expressions:
         for reference in references(expression):
@@ -234,7 +228,6 @@ def checked_network(nodes: Iterable[Node], source: str) -> Network:
 
 
 def check_node_count(count: int, location: Location | None) -> None:
-    """Refuse more than MAX_NODES nodes, with an error that points at `location`."""
     if count > MAX_NODES:
         raise ModelError(f"the network passes the limit of {MAX_NODES:,} nodes", location)
 

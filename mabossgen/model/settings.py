@@ -188,7 +188,6 @@ def _base(value: float) -> float:
 
 
 def cell_number(value: float, location: Location | None) -> int:
-    """`value` as the number of cells in an initial population, or an error at `location`."""
     try:
         return _count(value, 0, MAX_CELLS)
     except _InvalidValue as wanted:
@@ -197,7 +196,6 @@ def cell_number(value: float, location: Location | None) -> int:
 
 
 def population_only(name: str, location: Location | None) -> ModelError:
-    """The refusal of PopMaBoSS's setting `name`, at `location`, in a model of single cells."""
     return ModelError(
         f"{name} is a setting of PopMaBoSS, and this is a model of single cells; "
         "give the setting in a .cfg when the model is loaded",
@@ -226,7 +224,6 @@ OPTION_NAMES = (*OPTIONS, *OPTIONS_WITHOUT_EFFECT)
 
 
 def with_options(settings: Settings, assigned: Mapping[str, Assigned]) -> Settings:
-    """The settings with these options, each checked alone and against the others."""
     values: dict[str, Any] = {}
     for name, (value, location) in assigned.items():
         if name in OPTIONS_WITHOUT_EFFECT:
@@ -269,7 +266,6 @@ class InitialStates:
         self._table_of.pop(node, None)
 
     def set_fixed(self, node: str, state: bool) -> None:
-        """Start `node` in `state`."""
         self._add((node,), [1.0], [(state,)])
 
     def set_joint(
@@ -279,7 +275,6 @@ class InitialStates:
         rows: _Rows,
         location: Location | None,
     ) -> None:
-        """Start `nodes` in one of the `rows`, drawn by `weights`. Errors point to `location`."""
         # These tests take no step of Python for each row, since tables can be large.
         is_sound = (
             len(set(nodes)) == len(nodes)
@@ -311,7 +306,6 @@ class InitialStates:
 def check_joint(
     nodes: tuple[str, ...], rows: Iterable[tuple[float, Sequence[float]]], location: Location | None
 ) -> None:
-    """Refuse, at `location`, (weight, states) `rows` that are no initial state of `nodes`."""
     if fault := _fault(nodes, list(rows)):
         raise ModelError(f"the initial state of [{', '.join(nodes)}] {fault}", location)
 
@@ -356,7 +350,6 @@ def _held_in(choice: InitialPopulations, mutations: Mapping[str, bool]) -> Initi
 
 
 def mutation_labels(mutations: Mapping[str, bool]) -> list[str]:
-    """A label `A=ON` or `A=OFF` for each held node, in the mapping's order."""
     return [f"{node}={'ON' if on else 'OFF'}" for node, on in mutations.items()]
 
 
@@ -374,7 +367,6 @@ def with_mutations(settings: Settings, mutations: Mapping[str, bool]) -> Setting
 
 @lru_cache(maxsize=4096)
 def single_start(node: str, on: float) -> InitialGroup:
-    """The initial state of a node that starts on with this probability."""
     if on in (0, 1):
         return InitialGroup((node,), ((bool(on),),), (1.0,))
     return InitialGroup((node,), ((False,), (True,)), (1 - on, on))

@@ -56,7 +56,6 @@ def resolved_further(
 
 
 def variables_read(statements: Iterable[Statement]) -> Iterator[str]:
-    """The variables from which the `statements` compute anything."""
     for statement in statements:
         match statement:
             case SetJointInitial(rows=PlainRows()):

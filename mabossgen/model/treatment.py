@@ -10,10 +10,7 @@ from mabossgen.model.warnings import warn
 
 
 def simplified(settings: Settings) -> Settings:
-    """The same settings, without the drugs that act on every trajectory at all times.
-
-    Those become mutations and rate factors, so that a full dose is the very mutant.
-    """
+    """Make constant drugs mutations and rate factors, so that a full dose is the very mutant."""
     if not settings.drugs:
         return settings
     constant: list[Drug] = []
@@ -42,7 +39,6 @@ def under(settings: Settings, drugs: Iterable[Drug]) -> Settings:
 
 
 def refuse_drugs(settings: Settings, what: str) -> None:
-    """Raise if the model is treated, for `what` has no way to give it its drugs."""
     if settings.drugs:
         raise ModelError(
             f"{what} cannot take a drug ({settings.drugs[0].label}); hold the node with a "
@@ -51,7 +47,6 @@ def refuse_drugs(settings: Settings, what: str) -> None:
 
 
 def warn_of_late_drugs(drugs: Iterable[Drug], max_time: float) -> None:
-    """Say so if the run ends before some of the `drugs` can act."""
     if late := [drug for drug in drugs if drug.start >= max_time]:
         names = [*dict.fromkeys(targets_label(drug.targets) for drug in late)]
         warn(

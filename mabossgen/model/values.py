@@ -10,7 +10,6 @@ _OPTION_ALIASES = {"samples": "sample_count", "seed": "seed_pseudorandom"}
 
 
 def as_number(value: object, what: str) -> float:
-    """A double from any of Python's or NumPy's numbers."""
     if hasattr(value, "__float__") and not isinstance(value, str):
         try:
             return float(value)
@@ -20,7 +19,6 @@ def as_number(value: object, what: str) -> float:
 
 
 def as_count(value: object, what: str) -> int:
-    """A whole number of at least 1, which may come as a float. A refusal calls it `what`."""
     number = as_number(value, what)
     if number < 1 or not number.is_integer():
         raise ModelError(f"{what} must be a whole number of at least 1, not {value!r}")
@@ -28,7 +26,6 @@ def as_count(value: object, what: str) -> int:
 
 
 def as_fraction(value: object, what: str) -> float:
-    """A bound on probabilities, which must lie strictly between 0 and 1."""
     number = as_number(value, what)
     if not 0 < number < 1:
         raise ModelError(f"{what} must be above 0 and below 1, such as 0.01, not {value!r}")

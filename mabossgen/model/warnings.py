@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from mabossgen.errors import Location, suggestion
 from mabossgen.model.expressions import Number
@@ -16,7 +16,6 @@ def warn(message: str) -> None:
 
 
 def network_warnings(network: Network) -> list[str]:
-    """The reader's own, and one for each attribute that looks like a rule and has no effect."""
     return [*network.warnings] + [
         _placed(message, node.location)
         for node in network.nodes
@@ -25,7 +24,6 @@ def network_warnings(network: Network) -> list[str]:
 
 
 def configuration_warnings(statements: Iterable[Statement]) -> Iterator[str]:
-    """One message for each initial state that looks like a probability."""
     for statement in statements:
         match statement:
             case SetNodeAttribute(node, name, Number(p)) if name.lower() == "istate" and 0 < p < 1:
@@ -45,9 +43,7 @@ def _ignored_attributes(node: Node) -> Iterator[str]:
             yield f"{name} of {node.name} is a text and is not used; remove its quotes"
 
 
-@lru_cache(maxsize=256)
-def _nearest_rule(name: str) -> str:
-    return suggestion(name, RULE_ATTRIBUTES)
+_nearest_rule = lru_cache(maxsize=256)(partial(suggestion, known=RULE_ATTRIBUTES))
 
 
 def _placed(message: str, location: Location | None) -> str:

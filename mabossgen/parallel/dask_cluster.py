@@ -54,7 +54,6 @@ class ClusterExecutor(Executor):
         self._empty_since: float | None = None
 
     def submit(self, fn: Callable[..., _Result], /, *args: Any, **kwargs: Any) -> Future[_Result]:
-        """Run the call on a Dask worker, and return a standard future in place of Dask's own."""
         key = f"mabossgen-{uuid.uuid4().hex}"
         # As one opaque call, or Dask would search the arguments for tasks of its own.
         call = partial(_call, __version__, key, partial(fn, *args, **kwargs))

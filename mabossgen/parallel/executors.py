@@ -74,7 +74,6 @@ def capacity(executor: AnyExecutor | None) -> int:
 
 
 def connect(address: str) -> AbstractContextManager[AnyExecutor]:
-    """A client of the Dask scheduler at `address`, closed on leaving."""
     try:
         from mabossgen.parallel import dask_cluster
     except ImportError as error:

@@ -80,8 +80,6 @@ class WorkerPool(ThreadPoolExecutor):
 
 
 class _Worker:
-    """A process that runs `mabossgen.parallel.worker_process`, and the connection to it."""
-
     def __init__(self) -> None:
         try:
             self.connection, far_end = Pipe()

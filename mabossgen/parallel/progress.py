@@ -14,10 +14,7 @@ _QUIET_SECONDS = 0.7
 
 @contextmanager
 def progress_bar(unit: str, title: str | None = None) -> Iterator[Progress]:
-    """Give a function that draws a bar, counted in `unit`, once the work has lasted a while.
-
-    Only a terminal or a notebook shows the bar, after its `title`.
-    """
+    """Give a function that draws a bar in a terminal or notebook, once work has lasted a while."""
     shown_from = time.monotonic() + _QUIET_SECONDS
     is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     bar = None

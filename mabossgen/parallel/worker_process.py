@@ -15,7 +15,6 @@ _POLL_SECONDS = 0.1
 
 
 def main(descriptor: int, parent: int) -> None:
-    """Answer calls on the file `descriptor`, until it closes or the process `parent` ends."""
     try:
         threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
     except RuntimeError:  # A limit on memory or threads has been reached, which the parent reports.

@@ -44,7 +44,6 @@ class Workers:
 
     @property
     def count(self) -> int:
-        """The most tasks that run at once."""
         if self.executor is not None:
             return capacity(self.executor)
         return self.asked or min(allowed_cores(), self.ceiling or sys.maxsize)

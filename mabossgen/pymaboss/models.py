@@ -37,7 +37,6 @@ _parse_and_keep = lru_cache(maxsize=2**14)(parse_configuration)
 
 
 def model_of(simulation: Any, cfg: str) -> Model:
-    """The model of a `simulation`, given the text of its settings, `cfg`."""
     order = node_order(simulation)
     try:
         bnd, mutable = (bnd_of(simulation), set()) if order else _wild_type_text(simulation.network)
@@ -54,10 +53,7 @@ def is_our_command(command: object) -> bool:
 
 
 def check(original: Callable[..., list[str]], simulation: Any, command: object = None) -> list[str]:
-    """Stand in for `Simulation.check`, the `original`: list the faults of `simulation`.
-
-    pyMaBoSS calls it for models that are still being built, so it must not raise.
-    """
+    """pyMaBoSS checks models that are still being built, so faults are listed and not raised."""
     if not is_our_command(command):
         return original(simulation, command=command)
     try:
@@ -68,10 +64,7 @@ def check(original: Callable[..., list[str]], simulation: Any, command: object =
 
 
 def logical_rules(original: Callable[[Any], dict[str, str]], simulation: Any) -> dict[str, str]:
-    """Stand in for `get_logical_rules`, the `original`: the rule of each node of `simulation`.
-
-    What cmaboss has loaded keeps cmaboss's brackets, if it has nothing but Boolean rules.
-    """
+    """What cmaboss has loaded keeps cmaboss's brackets, if it has nothing but Boolean rules."""
     model = model_of(simulation, cfg_of(simulation))
     if node_order(simulation) and all(map(_has_only_logic, model.network.nodes)):
         return original(simulation)

@@ -95,8 +95,6 @@ class Population:
 
 
 class _Node:
-    """A node's attributes, as text."""
-
     def __init__(self, name: str, rules: Mapping[str, Expression]) -> None:
         self.name, self.rules = name, _texts(rules)
 
@@ -138,8 +136,6 @@ class _Listing:
 
 
 class _Network(_Listing, dict[str, _Node]):
-    """The rules as text, and the statements of the settings."""
-
     def __init__(self, network: Network, statements: list[Statement]) -> None:
         super().__init__({node.name: _Node(node.name, node.attributes) for node in network.nodes})
         events = network.events or CellEvents()
@@ -152,7 +148,6 @@ class _Network(_Listing, dict[str, _Node]):
         ]
 
     def __str__(self) -> str:
-        """The `.pbnd`."""
         blocks = [(f"node {name}", node.rules) for name, node in self.items()]
         if self._death is not None:
             blocks.append(("death", {"rate": self._death}))
@@ -167,7 +162,6 @@ class _Network(_Listing, dict[str, _Node]):
         )
 
     def model(self) -> PopModel:
-        """The model as it is now."""
         return PopModel(PopProgram(read_network(str(self), tuple(self))), tuple(self.statements))
 
     def get_death_rate(self) -> str | None:

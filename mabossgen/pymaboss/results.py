@@ -209,7 +209,6 @@ class Result(MaBoSSResult):  # type: ignore[misc]
         return pd.DataFrame(values, self._times(), list(names)).sort_index(axis=1)
 
     def _states(self, cutoff: float | None = None) -> list[pd.DataFrame]:
-        """The probabilities and the errors of the states that ever pass `cutoff`."""
         names, series = tables.states_above(self._record, cutoff)
         return [self._over_time(values, names) for values in series]
 

@@ -28,10 +28,7 @@ class Run(NamedTuple):
     def of(
         cls, model: Model, bnd: str, cfg: str, *, workdir: PathLike | None, final: bool = False
     ) -> "Run":
-        """Simulate `model`, whose texts are `bnd` and `cfg`, perhaps only for its `final` state.
-
-        A `workdir` is made first, so that no long run ends in finding that it cannot be written.
-        """
+        """A `workdir` is made first, so that no long run ends in finding it cannot be written."""
         if workdir is not None:
             make_folder(workdir)
             check_writable(Path(workdir, BND_NAME))
@@ -39,7 +36,6 @@ class Run(NamedTuple):
         return cls(run(model, RunOptions.of({"final": final}), tables), bnd, cfg)
 
     def write(self, folder: PathLike, prefix: str) -> None:
-        """Write the result's files into `folder`, under names that start with `prefix`."""
         make_folder(folder)
         record = self.result.record
         if record.estimates.nodes is not None:
@@ -48,7 +44,6 @@ class Run(NamedTuple):
         save_as_maboss(record, f"{os.fspath(folder)}/{prefix}")
 
     def write_with_model(self, folder: PathLike, prefix: str) -> None:
-        """Write the result's files, the `.bnd` and the `.cfg` into `folder`."""
         self.write(folder, prefix)
         texts = {BND_NAME: self.bnd, CFG_NAME: self.cfg}
         write_all((Path(folder, name), text + "\n") for name, text in texts.items())

@@ -16,7 +16,6 @@ from mabossgen.simulation.estimates import Floats, Series, is_on, unpack_states
 
 
 def states_above(record: Record, cutoff: float | None) -> tuple[list[str], Series]:
-    """The names and the columns over time of the states of `record` that ever pass `cutoff`."""
     runs = record.state_runs()
     kept = np.arange(len(runs.states))
     if cutoff is not None:
@@ -37,7 +36,6 @@ def summed_state_errors(record: Record) -> Floats:
 
 
 def fixed_points(record: Record, nodes: Sequence[str], first_number: int) -> pd.DataFrame:
-    """A row for each fixed point of `record`, from `first_number`, and a column for all `nodes`."""
     found = record.require(record.estimates.fixed_points, "fixed points")
     described = {
         "FP": [f"#{first_number + row}" for row in range(len(found.states))],
@@ -50,7 +48,6 @@ def fixed_points(record: Record, nodes: Sequence[str], first_number: int) -> pd.
 
 
 def observed_graph(record: Record, *, durations: bool = False) -> pd.DataFrame:
-    """The square table of the counts of changes in `record`, or of the `durations` before them."""
     if not record.graph_nodes:
         return pd.DataFrame(0.0, pd.Index([NIL], name="State"), [NIL])
     graph = record.require(record.estimates.graph, "observed graph")
@@ -61,7 +58,6 @@ def observed_graph(record: Record, *, durations: bool = False) -> pd.DataFrame:
 
 
 def statdist_text(record: Record) -> str:
-    """The `_statdist.csv` of `record`, which is empty unless its settings ask for trajectories."""
     if not record.require(record.run, "trajectories").settings.statdist_traj_count:
         return ""
     notation = Notation(hexfloat=False, json=False)

@@ -61,7 +61,12 @@ class BaseResult(ABC):
     def _compared(self) -> Compared: ...
 
     def _titled(self, ax: Axes) -> Axes:
-        return plots.with_model_title(ax, self._compared().record)
+        """Name the model and its mutants above a plot that stands alone."""
+        from mabossgen.results.plotting.style import literal
+
+        title = literal(self._compared().record.title)
+        ax.set_title("\n".join(filter(None, [title, ax.get_title()])))
+        return ax
 
     def __repr__(self) -> str:
         return self.summary()

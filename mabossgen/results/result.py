@@ -19,7 +19,7 @@ from mabossgen.results.base import BaseResult, Compared, plots, tables
 from mabossgen.results.files.saving import save
 from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.record import Clusters, Record, RunInfo, name_of
-from mabossgen.results.states import MIN_PLOTTED, TOP_PLOTTED
+from mabossgen.results.states import MIN_PLOTTED, TOP_PLOTTED, distance_names
 from mabossgen.results.summary import summarise, summarise_as_html
 from mabossgen.simulation.estimates import Deferred, Distribution, Estimates, Series
 
@@ -132,7 +132,8 @@ class Result(BaseResult):
 
     def hamming(self, *, errors: bool = False) -> pd.DataFrame:
         """Give the probability of each distance from the reference state (HD=0, ...) over time."""
-        return tables.hamming(self.record, errors)
+        series = self.record.hamming()
+        return tables.over_time(self.record, distance_names(series.mean.shape[1]), series, errors)
 
     def last_states(self) -> pd.DataFrame:
         """Give Proba and ErrorProba of each output state in the last window, likeliest first."""

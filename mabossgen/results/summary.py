@@ -25,7 +25,6 @@ class _Section(NamedTuple):
 
 
 def summarise(record: Record) -> str:
-    """The text that printing a result shows: the headline, and then its titled lists."""
     lines = [headline(record)]
     for title, rows in _sections(record, _NAME_WIDTH):
         lines += [title, *(f"  {value}  {name}" for value, name in rows)]
@@ -33,7 +32,6 @@ def summarise(record: Record) -> str:
 
 
 def summarise_as_html(record: Record) -> str:
-    """The summary as a table for a notebook, which has room for longer names of states."""
     parts = [f"<p><strong>{escape(headline(record))}</strong></p><table>"]
     for title, rows in _sections(record, 4 * _NAME_WIDTH):
         parts.append(f'<tr><th colspan="2" style="text-align:left">{escape(title)}</th></tr>')
@@ -46,7 +44,6 @@ def summarise_as_html(record: Record) -> str:
 
 
 def headline(record: Record) -> str:
-    """A summary's first line: the method, and the seconds that the run took if known."""
     text = method_of(record)
     return f"{text}, in {record.run.seconds:.3f} s" if record.run else text
 
@@ -64,12 +61,10 @@ def method_of(record: Record) -> str:
 
 
 def final_time(record: Record) -> str:
-    """The words that follow "final state" to say when that is, if it is known."""
     return "" if math.isnan(record.max_time) else f" at time {record.max_time:g}"
 
 
 def last_window_time(record: Record) -> str:
-    """The words that follow "last window" to say when that is."""
     start = record.times[-1]
     end = "" if math.isnan(record.time_tick) else f" to {start + record.time_tick:.10g}"
     return f" from time {start:.10g}{end}"

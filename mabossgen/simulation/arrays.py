@@ -37,7 +37,6 @@ def distribution(run: KernelRun, function: str, *arguments: int) -> Distribution
 
 
 def state_runs(run: KernelRun) -> StateRuns:
-    """The output states over time."""
     table = _table(run, "state_runs", 0)
     state, first, stop = (
         _column(column, table.row_count, np.uint32)

@@ -107,16 +107,13 @@ class Engine(ABC):
         return self.simulate(settings, frozenset([NODES]), options)
 
     def curve_names(self, settings: Settings) -> Sequence[str]:
-        """The name of each curve of a `trial`."""
         return settings.measured(self.program.network)
 
     def change_times(self, settings: Settings) -> Iterator[float]:
-        """The times at which a schedule or a drug acts."""
         yield from (time for times in settings.schedules.values() for time, _ in times)
         yield from (time for drug in settings.drugs for time in (drug.start, drug.end))
 
     def last_states(self, settings: Settings, options: RunOptions) -> States:
-        """The whole states that cells are in at `max_time`."""
         final = self.simulate(replace(settings, internal=frozenset()), frozenset([ENDS]), options)
         assert final.final is not None
         return final.final.states
@@ -130,7 +127,6 @@ class Outcome(NamedTuple):
 
 
 def drive(engine: Engine, settings: Settings, options: RunOptions, recording: Recording) -> Outcome:
-    """Run the `engine` for as long and as often as the `options` ask."""
     settings = with_fixed_seed(options.applied_to(settings))
     if options.steady_state is not None:
         settings = _at_steady_state(engine, settings, options, options.steady_state)

@@ -26,19 +26,16 @@ _FLAGS_AT_ONCE = 2**18
 
 
 def state_words(nodes: int) -> int:
-    """How many 64-bit words hold a state of this many nodes; never fewer than one."""
     return max(1, -(-nodes // 64))
 
 
 def pack_states(bits: NDArray[np.bool_]) -> States:
-    """Rows of one flag per node to states."""
     packed = np.zeros((len(bits), 8 * state_words(bits.shape[1])), np.uint8)
     packed[:, : -(-bits.shape[1] // 8)] = np.packbits(bits, axis=1, bitorder="little")
     return packed.view("<u8")
 
 
 def unpack_states(states: States, nodes: int) -> NDArray[np.bool_]:
-    """States to rows of one flag per node."""
     octets = np.ascontiguousarray(states, "<u8").view(np.uint8)
     return np.unpackbits(octets, axis=1, count=nodes, bitorder="little").view(np.bool_)
 
@@ -131,7 +128,6 @@ class Deferred(Generic[_Value]):
 
     @property
     def known(self) -> _Value | None:
-        """The value, if it has been computed."""
         return None if callable(source := self._source) else source
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -178,7 +174,6 @@ class Estimates:
     def of(
         cls, values: Mapping[str, Any], samples: int, seed: int, kernel: str, steps: int
     ) -> "Estimates":
-        """The estimates that hold these `values` of quantities, each as a field or an extra."""
         own = {name: value for name, value in values.items() if name in cls.__annotations__}
         extras = {name: value for name, value in values.items() if name not in own}
         return cls(samples, seed, kernel, steps, **own, extras=extras or None)
@@ -216,7 +211,6 @@ def node_bit(node: int) -> tuple[int, np.uint64]:
 
 
 def is_on(states: States, node: int) -> NDArray[np.bool_]:
-    """For each packed state, whether the node at position `node` is on."""
     word, bit = node_bit(node)
     on: NDArray[np.bool_] = states[:, word] & bit != 0
     return on

@@ -55,7 +55,6 @@ class Job(NamedTuple):
 
 
 def with_fixed_seed(settings: Settings) -> Settings:
-    """The same settings, with a seed drawn from the system if they ask for one."""
     if not settings.use_physrandgen:
         return settings
     # Of 31 bits, so that MaBoSS and pyMaBoSS take it too.
@@ -73,10 +72,7 @@ def make_job(
     initial: "Distribution | None" = None,
     traced: int = 0,
 ) -> Job:
-    """Turn settings into the numbers and arrays from which the kernel records `quantities`.
-
-    `memory` is in MiB, and `initial` is a distribution of states to start from.
-    """
+    """`memory` is in MiB, and `initial` is a distribution of states to start from."""
     program, settings = program.for_simulation(simplified(settings))
     indices = program.network.indices
     flags = {f"RECORD_{each.flag}" for each in quantities if each.flag}
@@ -136,7 +132,6 @@ def _scalings(indices: Mapping[str, int], settings: Settings) -> _Scalings:
 
 
 def variable_values(program: Program, settings: Settings) -> "array[float]":
-    """The variables' values as C doubles, in the order of the network's variables."""
     return array("d", map(settings.variables.__getitem__, program.network.variables))
 
 
@@ -169,7 +164,7 @@ def _usual_roles(
     reference: tuple[tuple[str, bool], ...],
     in_graph: frozenset[str],
 ) -> bytes:
-    """The rows of a study all share these."""
+    """The roles are cached, since all rows of a study share them."""
     roles = {name: constant("OUTPUT") * (name not in internal) for name in names}
     for node, is_on in reference:
         roles[node] |= constant("REFERENCE_ON" if is_on else "REFERENCE_OFF")

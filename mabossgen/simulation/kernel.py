@@ -27,12 +27,10 @@ def library_of(program: Program, runtime: Runtime = "cell") -> Any:
 
 
 def bad_rate(name: str, is_on: bool, rate: float) -> SimulationError:
-    """The error for an unusable rate: the node's rate_down if it `is_on`, or else its rate_up."""
     return bad_rule(f"{'rate_down' if is_on else 'rate_up'} of node {name}", rate)
 
 
 def bad_rule(rule: str, rate: float) -> SimulationError:
-    """The error of a `rule`, named as a message does, whose `rate` a trajectory cannot take."""
     if math.isnan(rate):
         fault = "is not a number; look for 0 / 0, or the log of a negative number,"
     elif rate < 0:
@@ -43,7 +41,6 @@ def bad_rule(rule: str, rate: float) -> SimulationError:
 
 
 def over_budget(job: Job) -> BudgetError:
-    """The refusal of tables of states that pass the budget of `job`."""
     budget = job.numbers["memory_budget"] / 2**20
     return BudgetError(
         f"the tables of states need more than their budget of {budget:g} MiB. "
@@ -68,7 +65,6 @@ def raise_for(status: int, job: Job) -> None:
 
 
 def check_created(status: int, job: Job) -> None:
-    """As `raise_for`, after creating a run."""
     if status == constant("BAD_ARGUMENT") and job.numbers["kernel"] == constant("KERNEL_LANES"):
         raise ModelError("the lanes kernel cannot hold this model's rates; use auto or scalar")
     raise_for(status, job)
@@ -138,7 +134,6 @@ class KernelRun:
             attach_monitors(job, library, self._handle)
 
     def report(self) -> Any:
-        """The C structure in which the library reports on this run."""
         return self.library.mbg_report(self._handle)
 
     def has_recorded(self, part: str) -> bool:
@@ -174,13 +169,11 @@ class KernelRun:
         return read_alone() if self.size() < LARGE_SUMS_BYTES else _in_background(read_alone)
 
     def export(self) -> bytearray:
-        """A copy of the run's sums, which `merge` can add to another run of the same job."""
         sums = bytearray(self.size())
         self.library.mbg_export(self._handle, ffi().from_buffer(sums))
         return sums
 
     def merge(self, sums: bytearray) -> None:
-        """Add the sums that another run of the same job exported."""
         self.call("merge", ffi().from_buffer(sums), len(sums))
 
     def call(self, function: str, *arguments: object) -> None:
@@ -188,7 +181,6 @@ class KernelRun:
         self._check(getattr(self.library, f"mbg_{function}")(self._handle, *arguments))
 
     def bad_rate(self) -> SimulationError:
-        """The error of a run that has met a bad rate."""
         report = self.report()
         name = _text(self.library.mbg_node_name(report.bad_node))
         return bad_rate(name, bool(report.bad_node_on), report.bad_rate)
@@ -205,15 +197,12 @@ class KernelRun:
 
 
 class BlockTask(NamedTuple):
-    """A worker's part of a job."""
-
     job: Job
     blocks: range
     open_run: Callable[[Job], KernelRun] = KernelRun
 
 
 def simulate_blocks(task: BlockTask) -> bytearray:
-    """Simulate the task's blocks in a run of their own, and return its sums for `merge`."""
     run = task.open_run(task.job)
     for _ in run.advance(task.blocks):
         pass

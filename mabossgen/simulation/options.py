@@ -63,8 +63,6 @@ def _as_kernel(kernel: object, _name: str) -> str:
 
 
 class Option(NamedTuple):
-    """How an option's value is checked, and its flag's `metavar` and `help`."""
-
     check: Callable[[Any, str], Any]
     metavar: str
     help: str
@@ -139,7 +137,6 @@ class RunOptions:
         return cls(values, progress=progress, caps_samples="sample_count" in values, **given)
 
     def applied_to(self, settings: Settings) -> Settings:
-        """Those of a model, with the values that hold for this run."""
         if not self.settings:
             return settings
         # Nothing derives from such a value, and resolving everything would outlast a short run.

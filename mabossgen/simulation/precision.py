@@ -72,7 +72,6 @@ def least_error(samples: int) -> float:
 
 
 def warn_if_capped(samples: int, error: float, precision: float, where: str = "") -> None:
-    """Say so if the most `samples` allowed left an `error` above the `precision`."""
     if error > precision:
         warn(
             f"the cap of {samples:,} sample{'s' * (samples > 1)} was reached{where} with a "

@@ -147,7 +147,7 @@ def _doubled(settings: Settings, doublings: int) -> Settings:
 
 
 def _second_half(estimates: Estimates) -> Series:
-    """Those windows, and then the end itself, which shows what windows would average away."""
+    """The later half of the windows, and then the end, which shows what windows average away."""
     assert estimates.nodes is not None and estimates.final_nodes is not None
     parts = zip(estimates.nodes, estimates.final_nodes, strict=True)
     return Series(*(np.vstack([windows[len(windows) // 2 :], end]) for windows, end in parts))

@@ -66,7 +66,6 @@ class SavedFit(FitResult):
 
 
 def read_fit(prefix: str) -> SavedFit:
-    """The estimates and the residuals."""
     estimates, residuals, _ = fit_paths(prefix)
     table = _read(estimates, _TABLE).set_index("variable")
     table["identifiable"] = table["identifiable"].str.upper() == "TRUE"

@@ -40,7 +40,6 @@ class _Entries(NamedTuple):
 
 
 def read_popmaboss(saved: SavedRun) -> PopMaBoSSResult:
-    """The mean population, and the whole populations and the custom output if they were saved."""
     simple = _read_entries(saved, files.SIMPLE)
     times = simple.numbers["Time"]
     index = StateIndex(saved.prefix)
@@ -148,7 +147,6 @@ def has_steps(prefix: str) -> bool:
 
 
 def read_upmaboss(prefix: str) -> UPMaBoSSResult:
-    """The three tables, and the last cells."""
     *paths, last = result_paths(prefix)
     if not is_file(last):
         raise ModelError(f"found no {last}, which holds the population's last cells")

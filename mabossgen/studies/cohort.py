@@ -42,13 +42,11 @@ class CohortStudy(Study):
     treatments: Sequence[Condition]
 
     def labels(self) -> LabelColumns:
-        """A column of patients, and one of treatments if there is more than one."""
         ids = [patient.id for patient in self.patients for _ in self.treatments]
         names = [each.label for each in self.treatments] * len(self.patients)
         return {PATIENT: ids, TREATMENT: names} if len(self.treatments) > 1 else {PATIENT: ids}
 
     def stored_rows(self) -> Iterable[object]:
-        """Each patient under each treatment."""
         treatments = [
             record(drugs=each.drugs, label=each.label, mutations=(*each.mutations.items(),))
             for each in self.treatments
@@ -56,7 +54,6 @@ class CohortStudy(Study):
         return (record(patient=one, treatment=each) for one in self.patients for each in treatments)
 
     def regimen(self) -> Drug | None:
-        """The first drug."""
         return next((drug for each in self.treatments for drug in each.drugs), None)
 
 

@@ -64,7 +64,6 @@ class DoseStudy(Study):
     limits: Floats  # the lowest value that each output can take, and the highest
 
     def labels(self) -> LabelColumns:
-        """A column of doses for each drug, titled by its targets."""
         names = (DOSE_PREFIX + targets_label(drug.targets) for drug in self.drugs)
         return dict(zip(names, zip(*self.doses, strict=True), strict=True))
 
@@ -73,16 +72,13 @@ class DoseStudy(Study):
         return (record(drugs=(*map(_at_dose, self.drugs, doses),)) for doses in self.doses)
 
     def regimen(self) -> Drug:
-        """The first drug."""
         return self.drugs[0]
 
     def derived_columns(self, layout: Layout) -> list[str]:
-        """Each output's indices of synergy and their errors, or none for a single drug."""
         outputs = layout.outputs if len(self.drugs) > 1 else ()
         return with_error_names([f"{name}_{index}" for name in outputs for index in INDICES])
 
     def rows(self, first: int, simulate: Simulate, layout: Layout) -> Rows:
-        """Yield the rows from `first` on."""
         # The cells of a population affect each other, and so do not mix like separate runs.
         is_mixed = self.drugs[0].mode == "cells" and bool(np.isfinite(self.limits).all())
         is_mixed &= all(each.are_means for each in layout.further)
@@ -153,7 +149,6 @@ def dose_response(
 def dose_study(
     model: BaseModel[Any], names: object, doses: object, mode: str, start: float, end: float | None
 ) -> DoseStudy:
-    """The study of `dose_response`."""
     network = checked_model(model).network
     if hasattr(names, "items"):
         raise ModelError("drugs must be a list such as ['AKT', 'ERK']; give their doses in doses")

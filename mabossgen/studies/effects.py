@@ -71,7 +71,6 @@ def strongest_effects(result: StudyResult, count: int) -> tuple[list[Response], 
 
 
 def heading(result: StudyResult) -> str:
-    """One line on what was run, with any mutants and drugs that the rows do not show."""
     settings, samples = result.settings, result.layout.samples_in(result.values)
     counts = " to ".join(dict.fromkeys(f"{n:,.0f}" for n in (samples.min(), samples.max())))
     end = "a steady state" if result.layout.has_times else f"time {settings.max_time:g}"
@@ -86,7 +85,6 @@ def heading(result: StudyResult) -> str:
 
 
 def summarise(result: StudyResult) -> str:
-    """The study's heading, and for each output shown the variants that change it most."""
     lines, (responses, _) = [heading(result)], strongest_effects(result, _PRINTED_ROWS)
     width = max((len(each.label) for response in responses for each in response.effects), default=0)
     for response in responses:

@@ -29,7 +29,6 @@ _Model = TypeVar("_Model", bound=BaseModel[Any])
 
 
 def checked_model(model: _Model) -> _Model:
-    """Refuse anything but a model, with a message that points to `mabossgen.load`."""
     if not isinstance(model, BaseModel):
         raise ModelError(f"a study takes a model from mabossgen.load, not {model!r}")
     return model

@@ -148,7 +148,6 @@ def _text(value: Any) -> str:
 
 
 def _other_fields(record: Any, known: Sequence[str]) -> Iterator[tuple[str, object]]:
-    """The fields beyond the `known` ones that are not at their defaults."""
     kind: type = type(record)
     for name, default in _defaults(kind):
         if name not in known and (value := getattr(record, name)) != default:
@@ -157,7 +156,7 @@ def _other_fields(record: Any, known: Sequence[str]) -> Iterator[tuple[str, obje
 
 @cache
 def _defaults(kind: Any) -> list[tuple[str, object]]:
-    """Those of a dataclass or a named tuple, by name. A place in a file is no part of a value."""
+    """The defaults of a record's fields, by name. A place in a file is no part of a value."""
     missing = dataclasses.MISSING
     if not dataclasses.is_dataclass(kind):
         return [(name, kind._field_defaults.get(name, missing)) for name in sorted(kind._fields)]

@@ -79,7 +79,6 @@ class Layout:
 
     @classmethod
     def of(cls, model: BaseModel[Any], options: RunOptions, has_states: bool = False) -> "Layout":
-        """That of the rows of `model` under these `options`."""
         if not (model.measured or model.settings.events):
             raise ModelError("every node is internal; choose the ones to report with --outputs")
         named = {each: each.names(model) for each in (*[_STATES] * has_states, *_IN_EVERY_STUDY)}
@@ -94,23 +93,19 @@ class Layout:
 
     @cached_property
     def estimates(self) -> list[str]:
-        """The names of the values that have errors."""
         return [*self.outputs, *self.further_names]
 
     @property
     def columns(self) -> list[str]:
-        """The titles of a row's values."""
         chosen = [SAMPLES] * (self.samples is None) + [MAX_TIME] * self.has_times
         return [*with_error_names(self.estimates), *chosen]
 
     @property
     def means(self) -> slice:
-        """Where a row holds the estimates, without their errors."""
         return slice(0, 2 * len(self.estimates), 2)
 
     @property
     def errors(self) -> slice:
-        """Where a row holds the standard errors, in the order of `means`."""
         return slice(1, 2 * len(self.estimates), 2)
 
     def samples_in(self, values: Floats) -> Floats:
@@ -120,7 +115,6 @@ class Layout:
         return np.array(self.samples, float)
 
     def values_of(self, model: BaseModel[Any], outcome: Outcome) -> Floats:
-        """The row of a run of `model`."""
         estimates = outcome.estimates
         assert estimates.final_nodes is not None
         found = [estimates.final_nodes, *(each.read(model, estimates) for each in self.further)]

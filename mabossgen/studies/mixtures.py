@@ -20,8 +20,6 @@ _ERROR_DIGITS = 8
 
 
 class Mixture(NamedTuple):
-    """Runs, by their places in `Runs`, and the weight of each."""
-
     places: NDArray[np.intp]
     weights: Floats
 
@@ -53,7 +51,7 @@ class Runs:
         return wanted
 
     def mixture(self, doses: Sequence[float], found: Iterator[Floats]) -> Mixture:
-        """That of these doses. Planned runs are taken from `found` until it has all of its own."""
+        """The runs for these doses. Planned runs are taken from `found` until all are there."""
         places = self._places[self._corner(doses)].ravel()
         while self._done <= places.max():
             self.values[self._done] = next(found)
@@ -62,7 +60,7 @@ class Runs:
         return Mixture(places, reduce(np.multiply.outer, sides, np.ones(1)).ravel())
 
     def row(self, mixture: Mixture) -> Floats:
-        """It rests on the samples of all its runs, and lasts as long as the longest."""
+        """A mixed row rests on the samples of all its runs, and lasts as long as the longest."""
         layout, parts, shares = self.layout, self.values[mixture.places], mixture.weights[:, None]
         row: Floats = parts.sum(axis=0)
         row[layout.means] = np.minimum((shares * parts[:, layout.means]).sum(axis=0), self._highest)

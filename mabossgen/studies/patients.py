@@ -33,15 +33,12 @@ class Patient:
     levels: dict[str, float] = field(default_factory=dict)
 
     def condition(self) -> Condition:
-        """What personalises a model."""
         scales = {node: self.factor ** (2 * level - 1) for node, level in self.levels.items()}
         factors = {node: (scale, 1 / scale) for node, scale in scales.items()}
         return Condition(self.id, {}, self.levels | self.initial, self.mutations, (), factors)
 
 
 class _PatientTable(NamedTuple):
-    """A table, the node of each column that names one, and the titles of the other columns."""
-
     table: Table
     ids: list[str]
     id_column: int | None
@@ -113,7 +110,7 @@ def _read_patient_table(
 
 
 def _id_column(table: Table, candidates: list[int], first: int) -> int | None:
-    """One with the title of ids. Or else the first or an untitled one, unless it holds values."""
+    """The column titled as ids, or else the first or an untitled one, unless it holds values."""
     if (kept := without_row_numbers(table, candidates)) != candidates:
         candidates = [at for at in kept if can_be_ids(table, at)]
         first = candidates[0]

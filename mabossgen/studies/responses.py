@@ -30,7 +30,7 @@ def outputs_of(table: "pd.DataFrame") -> list[str]:
 
 
 def dose_columns(table: "pd.DataFrame") -> list[str]:
-    """Those that hold doses, unlike the columns of a node whose name begins as theirs do."""
+    """The columns that hold doses, and not those of a node whose name begins as theirs do."""
     titles = [*map(str, getattr(table, "columns", ()))]
     before_outputs = takewhile(lambda title: f"{title}_error" not in titles, titles)
     return [title for title in before_outputs if title.startswith(DOSE_PREFIX)]
@@ -51,7 +51,6 @@ def moved_outputs(table: "pd.DataFrame") -> list[str]:
 
 
 def responses_of(table: "pd.DataFrame", output: str) -> Responses:
-    """How each patient's `output` responds to each treatment."""
     treatments = [*dict.fromkeys(table[TREATMENT])]
     if UNTREATED not in treatments or len(treatments) == 1:
         raise ModelError(f"responses need both the {UNTREATED} rows and those of a treatment")

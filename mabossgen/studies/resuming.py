@@ -51,7 +51,6 @@ class ResumableCsv:
 
     @property
     def earlier_seed(self) -> int | None:
-        """The seed of the rows that the file holds."""
         seed = self.earlier.get(SEED)
         return seed if isinstance(seed, int) else None
 
@@ -169,10 +168,7 @@ def attributes_of(table: object) -> Mapping[Any, Any]:
 
 @contextmanager
 def open_resumable_csv(output: PathLike, overwrite: bool) -> Iterator[ResumableCsv]:
-    """Open a study's output, locked against other studies if it is a regular file.
-
-    A new file that stays empty is removed on leaving.
-    """
+    """Open a study's output, locked against other studies. If new and left empty, it goes."""
     path = Path(output)
     check_writable(path)
     with ExitStack() as stack:

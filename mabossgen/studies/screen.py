@@ -80,7 +80,6 @@ def screen(
 def screen_study(
     model: BaseModel[Any], nodes: Any, order: int, levels: object = ("ON", "OFF")
 ) -> Study:
-    """The study of `screen`."""
     network = checked_model(model).network
     if order not in (1, 2):
         raise ModelError(f"the order of a screen is 1 or 2, not {order!r}")

@@ -59,11 +59,10 @@ class Study:
         return None
 
     def derived_columns(self, layout: Layout) -> list[str]:
-        """Those that follow the values of a run."""
+        """The titles of any columns that follow the values of a run."""
         return []
 
     def rows(self, first: int, simulate: Simulate, layout: Layout) -> Rows:
-        """Each row from the `first` on."""
         return simulate(self.variants[first:])
 
     def regimen_columns(self) -> LabelColumns:
@@ -114,23 +113,19 @@ class StudyResult:
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        """The nodes and readouts of which each row has a value."""
         return self.layout.outputs
 
     @property
     def counts_cells(self) -> bool:
-        """Whether the values are numbers of cells."""
         return self.settings.init_pop is not None
 
     @property
     def title(self) -> str:
-        """The model's title, followed by the mode and times of the study's drugs if unusual."""
         drug = self.study.regimen()
         return "; ".join(filter(None, [self.model_title, drug.regimen if drug else ""]))
 
     @property
     def attributes(self) -> dict[str, Any]:
-        """The `attrs` of its table."""
         time, is_steady = self.settings.max_time, self.layout.has_times
         about = {
             "seed": self.settings.seed_pseudorandom,
@@ -144,7 +139,6 @@ class StudyResult:
         return {key: value for key, value in about.items() if value is not None}
 
     def table(self) -> "pd.DataFrame":
-        """A row for each variant, labels first, with the seed and title in `attrs`."""
         columns = [*self.layout.columns, *self.study.derived_columns(self.layout)]
         table = pd.DataFrame(self.values, columns=columns)
         labels = self.study.labels() | self.study.regimen_columns()

@@ -39,6 +39,8 @@ def sweep(
 ) -> "pd.DataFrame":
     """Simulate each row of a table of patients or conditions.
 
+    The result has the ids, and then the columns that `screen` gives.
+
     Parameters
     ----------
     model
@@ -51,11 +53,6 @@ def sweep(
         "point" or "comma", to settle what a number such as 1,250 means.
     **options
         As in `screen`.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The ids, and then each output's probability at `max_time` and its error, as in `screen`.
 
     Examples
     --------
@@ -72,10 +69,7 @@ def sweep(
 def sweep_study(
     model: BaseModel[Any], source: "PathLike | pd.DataFrame", decimal: str | None
 ) -> Study:
-    """A condition for each row of a table, with no wild type added.
-
-    `decimal` settles the decimal mark where a number is ambiguous.
-    """
+    """A condition for each row of a table, with no wild type added."""
     given = ConditionTable(checked_model(model), source, decimal)
     table, ids = given.table, given.id_column
     names: LabelColumns = {
@@ -115,6 +109,8 @@ def sensitivity(
 ) -> "pd.DataFrame":
     """Simulate the model, and then with each variable in turn scaled up and scaled down.
 
+    The result has the column `variant`, and then those that `screen` gives.
+
     Parameters
     ----------
     model
@@ -125,12 +121,6 @@ def sensitivity(
         The variables to scale: by default all.
     **options
         As in `screen`.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The column `variant`, and then each output's probability at `max_time` and its error, as in
-        `screen`.
 
     Examples
     --------
@@ -147,7 +137,6 @@ def sensitivity(
 def sensitivity_study(
     model: BaseModel[Any], scale: float, variables: Iterable[str] | None
 ) -> Study:
-    """The wild type, and then each variable multiplied and divided by `scale` in turn."""
     values = checked_model(model).parameters
     factor = as_number(scale, "the scale")
     if not 0 < factor < math.inf or factor == 1:

@@ -126,7 +126,6 @@ def _check_size(rules: Iterable[WrittenRule], sizes: range) -> None:
 
 
 def _unused_start(model: BaseModel[Any]) -> str:
-    """A start that no variable or attribute of the model has."""
     attributes = [name for node in model.network.nodes for name in node.attributes]
     names = [*model.settings.variables, *model.network.written_variables, *attributes]
     start = "is_or_"

@@ -13,7 +13,6 @@ POSITION = 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take `list` or `clear`, and --clear as another spelling of the latter."""
     parser.add_argument(
         "action", nargs="?", choices=("list", "clear"), default="list", help="(default: list)"
     )
@@ -21,7 +20,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """List the cache's entries with their sizes and last use, or remove them all."""
     if arguments.clear or arguments.action == "clear":
         print(f"Removed {_total(cache.clear())} from {cache.folder()}")
         return

@@ -9,11 +9,9 @@ POSITION = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take a model and its settings, but no workers or output, since nothing is simulated."""
     options.add_model_options(parser)
     options.add_setting_options(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Load the model, which reports its faults, and print its summary."""
     print(options.load_model(arguments).summary())

@@ -35,7 +35,6 @@ _PRINTED_TREATMENTS = 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take the patients' tables, the drugs or mutants to try, and the options of any study."""
     patients = parser.add_argument_group("the patients")
     for kind, meaning in _TABLES.items():
         patients.add_argument(
@@ -46,12 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             metavar="FILE",
             help=meaning,
         )
-    patients.add_argument(
-        "--rate-factor",
-        type=options.number,
-        default=USUAL_FACTOR,
-        metavar="F",
-        help=f"how much faster a rate is at the level 1 (default: {USUAL_FACTOR})",
+    text = f"how much faster a rate is at the level 1 (default: {USUAL_FACTOR})"
+    options.add_value(
+        patients, "--rate-factor", "F", text, type=options.number, default=USUAL_FACTOR
     )
     options.add_decimal_option(patients)
     treatments = parser.add_argument_group("the treatments, which are tried one by one")
@@ -64,7 +60,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Simulate each patient under each treatment, and report who responds."""
     model = options.load_any(arguments)
     tables = {kind: getattr(arguments, f"{kind}_tables") for kind in _TABLES}
     tables["initial"] = [each for text in tables["initial"] for each in _file_or_starts(text)]

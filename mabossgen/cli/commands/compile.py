@@ -27,27 +27,14 @@ POSITION = 80
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take a network, its .cfg files, and a path for a copy of the library."""
     options.add_network_options(parser)
-    parser.add_argument(
-        "-c",
-        "--config",
-        type=Path,
-        action="append",
-        metavar="CFG",
-        help="a .cfg file; may be repeated (default: the one beside MODEL)",
-    )
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="LIBRARY",
-        help=f"copy the library to this file, with its header {HEADER} beside it",
-    )
+    text = "a .cfg file; may be repeated (default: the one beside MODEL)"
+    options.add_value(parser, "-c --config", "CFG", text, type=Path, action="append")
+    text = f"copy the library to this file, with its header {HEADER} beside it"
+    options.add_value(parser, "-o --output", "LIBRARY", text, type=Path)
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Build the model's libraries unless they are cached, and print the path of the main one."""
     network, _ = read_model(arguments.model, use_sbml_names=arguments.use_sbml_names)
     for message in network_warnings(network):
         warn(message)
@@ -75,7 +62,7 @@ def _statements(arguments: argparse.Namespace) -> list[Statement]:
 
 
 def _programs(network: Network, statements: list[Statement]) -> list[Program]:
-    """The model's own, and then any other that a run of it would build."""
+    """The model's own program, and then any other that a run of it would build."""
     if not is_population(network, statements):
         return [Program(network)]
     program = PopProgram(network)

@@ -23,13 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Take a model, changes to its settings, and the name to write it under."""
     options.add_model_options(parser)
     options.add_setting_options(parser)
-    parser.add_argument(
-        "-o",
-        "--output",
-        required=True,
-        metavar="PREFIX",
-        help="write PREFIX.bnd and PREFIX.cfg, or the one file if it ends in .sbml or .bnet",
-    )
+    text = "write PREFIX.bnd and PREFIX.cfg, or the one file if it ends in .sbml or .bnet"
+    options.add_value(parser, "-o --output", "PREFIX", text, required=True)
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -29,7 +29,6 @@ _PRINTED_OUTPUTS = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take the drugs, their doses and how they are given, and the options of any study."""
     group = parser.add_argument_group("the drugs")
     text = "each an inhibitor (AKT), an activator (p53:ON), or with several targets (AKT+ERK)"
     options.add_list(group, "--drugs", "A,B,...", text, required=True)
@@ -46,7 +45,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Report the response to each combination of doses. A plot takes at most two drugs."""
     if arguments.plot is not None and len(arguments.drugs) > 2:
         raise ModelError("--plot draws one drug or two; leave it out, or name fewer")
     model, doses = options.load_any(arguments), arguments.doses or USUAL_DOSES

@@ -17,7 +17,6 @@ POSITION = 90
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take a model, the folder to write in, and the prefix of the names in the C."""
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder to write in"
     )
@@ -30,7 +29,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Write the C files for single cells, and print their paths. A PopMaBoSS model is refused."""
     model, folder, prefix = load_model(arguments), arguments.output, arguments.prefix
     if model.network.events:
         raise population_refusal()

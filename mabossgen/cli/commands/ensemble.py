@@ -17,7 +17,6 @@ POSITION = 55
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the command's flags to `parser`."""
     options.add_model_options(parser)
     for action in parser._actions:
         if action.dest == "model":

@@ -22,7 +22,6 @@ _PRINTED_PAIRS = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take a screen's file, the output to score, a null model, and the files to write."""
     parser.add_argument("table", type=Path, metavar="SCREEN.csv", help="the screen's file")
     parser.add_argument("name", metavar="OUTPUT", help="the output to score")
     parser.add_argument(
@@ -31,15 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-scale", action="store_true", help="do not scale the null model to fit all pairs"
     )
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE.csv", help="write every pair")
-    parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="draw a heat map, as .png, .pdf or .svg"
-    )
+    options.add_value(parser, "-o --output", "FILE.csv", "write every pair", type=Path)
+    options.add_value(parser, "--plot", "FILE", "draw a heat map, as .png, .pdf or .svg", type=Path)
     options.add_palette_option(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Score the screen's pairs of mutations, and print those of the strongest epistasis."""
     scores = epistasis(
         arguments.table, arguments.name, arguments.null, scale=not arguments.no_scale
     )

@@ -18,7 +18,6 @@ POSITION = 25
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take the folder to fill, which is `examples` by default."""
     parser.add_argument(
         "folder",
         nargs="?",
@@ -30,7 +29,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Copy the example files that the folder lacks, and never replace one that it has."""
     folder, examples = arguments.folder, _examples()
     missing = [name for name in examples if not os.path.lexists(folder / name)]
     for parent in sorted({(folder / name).parent for name in missing}):

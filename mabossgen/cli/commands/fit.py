@@ -22,31 +22,20 @@ POSITION = 58
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take the data, the variables and their bounds, a model, the method and the files to write."""
     group = parser.add_argument_group("the fit")
-    group.add_argument(
-        "--data", "--table", required=True, type=Path, metavar="FILE", help="a CSV or .xlsx table"
-    )
+    text = "a CSV or .xlsx table"
+    options.add_value(group, "--data --table", "FILE", text, required=True, type=Path)
     options.add_list(group, "--variables", "K,J,...", "the variables to fit", required=True)
-    group.add_argument(
-        "--bounds",
-        type=_bounds,
-        default=(0.01, 100),
-        metavar="LOW,HIGH",
-        help="the range in which to search (default: 0.01,100)",
-    )
+    text = "the range in which to search (default: 0.01,100)"
+    options.add_value(group, "--bounds", "LOW,HIGH", text, type=_bounds, default=(0.01, 100))
     options.add_decimal_option(group)
     options.add_formula_options(group)
     options.add_model_options(parser)
 
     method = parser.add_argument_group("the method")
-    method.add_argument(
-        "--samples",
-        type=options.count,
-        metavar="N",
-        help="the most trajectories for one condition at one set of values (default: 250000)",
-    )
-    method.add_argument("--seed", type=options.whole_number, metavar="S", help="the random seed")
+    text = "the most trajectories for one condition at one set of values (default: 250000)"
+    options.add_value(method, "--samples", "N", text, type=options.count)
+    options.add_value(method, "--seed", "S", "the random seed", type=options.whole_number)
     method.add_argument(
         "--exact",
         action=argparse.BooleanOptionalAction,
@@ -59,7 +48,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Fit the variables and print them. An interrupted fit is reported too, before the exit."""
     # SciPy's optimisers are slow to import, and --help should not wait for them.
     from mabossgen.fitting.fit import fit
     from mabossgen.fitting.result import fit_paths

@@ -23,7 +23,6 @@ _NAMES = ("MaBoSS", "MaBoSS_128n", "MaBoSS_256n", "MaBoSS_512n", "MaBoSS_1024n",
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take the folder of the links, and --remove."""
     parser.add_argument(
         "folder",
         nargs="?",
@@ -35,7 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Link the names of MaBoSS's programs to mabossgen's engine, or take the links away."""
     engine = _find_engine()
     folder = (arguments.folder or engine.parent).absolute()
     links = [folder / name for name in _NAMES]

@@ -17,7 +17,6 @@ POSITION = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take the prefixes of saved runs, the picture's path, and what a comparison shows."""
     parser.add_argument("prefix", metavar="PREFIX", nargs="+", help="what a run was given as -o")
     parser.add_argument(
         "-o",
@@ -41,7 +40,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Draw an overview of one saved run, or a comparison of several or if a flag asks for one."""
     from mabossgen.stored.reading import read_result
 
     prefixes, names = arguments.prefix, arguments.labels

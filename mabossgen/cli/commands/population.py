@@ -24,18 +24,13 @@ POSITION = 60
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take a model, its .upp file, a run to continue from, and the files to write."""
     options.add_model_options(parser)
     group = parser.add_argument_group("the population")
-    group.add_argument("-u", "--upp", type=Path, required=True, metavar="FILE", help="its rules")
-    group.add_argument(
-        "--steps", type=options.whole_number, metavar="N", help="in place of the .upp file's"
-    )
-    group.add_argument(
-        "--continue-from",
-        metavar="PREFIX",
-        help="start from the last cells, time and ratio of the run that had this -o",
-    )
+    options.add_value(group, "-u --upp", "FILE", "its rules", type=Path, required=True)
+    text = "in place of the .upp file's"
+    options.add_value(group, "--steps", "N", text, type=options.whole_number)
+    text = "start from the last cells, time and ratio of the run that had this -o"
+    options.add_value(group, "--continue-from", "PREFIX", text)
     options.add_run_options(parser)
 
     files = "PREFIX_ratios.csv and the other files"
@@ -44,7 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Run the steps of an UPMaBoSS population, write its files, and print its summary."""
     model = options.load_model(arguments)
     previous = None
     if arguments.continue_from is not None:

@@ -16,7 +16,6 @@ POSITION = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take a model, its settings, the files to write, and the method of solving it."""
     options.add_model_options(parser)
     options.add_run_options(parser)
 

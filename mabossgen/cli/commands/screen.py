@@ -26,7 +26,6 @@ POSITION = 40
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take the nodes to change, singly or in pairs, and the options of any study."""
     group = parser.add_argument_group("the mutants")
     add_mutant_options(group)
     group.add_argument(
@@ -41,7 +40,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Simulate each mutant, or with --rules each variant of a rule, and report the effects."""
     model = options.load_any(arguments)
     if arguments.rules:
         if arguments.levels:

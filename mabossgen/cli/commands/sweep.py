@@ -23,16 +23,11 @@ POSITION = 50
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take either a table of conditions or a factor for variables, and the options of any study."""
     group = parser.add_argument_group("the variants")
     source = group.add_mutually_exclusive_group(required=True)
-    source.add_argument("--table", metavar="FILE", help="a row per patient or condition")
-    source.add_argument(
-        "--scale",
-        type=options.number,
-        metavar="FACTOR",
-        help="multiply and divide each variable by this in turn",
-    )
+    options.add_value(source, "--table", "FILE", "a row per patient or condition")
+    text = "multiply and divide each variable by this in turn"
+    options.add_value(source, "--scale", "FACTOR", text, type=options.number)
     source.add_argument(
         "--slopes", action="store_true", help="each output's slope in each variable, from one run"
     )

@@ -35,8 +35,6 @@ _LONGEST_RECALLED = 200_000
 
 
 class Built(NamedTuple):
-    """A shared library in the cache, and whether it was there already."""
-
     path: Path
     reused: bool
 
@@ -63,8 +61,6 @@ def build_model(digest: str, source: Callable[[], str], runtime: Runtime = "cell
 
 
 def build_text() -> Built:
-    """The library that writes tables as text."""
-
     def make(tools: Toolchain) -> bytes:
         with no_fork:
             from mabossgen.compiler.build import compilation
@@ -106,7 +102,6 @@ def recall(call: str, make: Callable[[], Any]) -> Any:
 
 
 def copy_library(built: Built, destination: PathLike, runtime: Runtime = "cell") -> list[Path]:
-    """Copy a model's library for other programs to link to, with its header beside it."""
     library = Path(destination)
     headers = [library.parent / name for name in HEADERS[runtime]]
     if library in headers:

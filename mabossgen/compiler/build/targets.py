@@ -35,7 +35,7 @@ TARGETS = {target.name: target for target in (_AVX512, _AVX2, _PORTABLE)}
 
 
 def supported_targets() -> list[Target]:
-    """Those that this CPU can run, fastest first."""
+    """The targets that this CPU can run, fastest first."""
     return [target for target in TARGETS.values() if target.features <= cpu_features()]
 
 

@@ -30,7 +30,7 @@ _ZIG_FLAGS = ("-mcpu=baseline", "-O2", "-g0", "-fno-sanitize=undefined")
 
 
 def _zig_install_command() -> str:
-    """It names this very Python, since the `pip` on the PATH often belongs to another one."""
+    """The command names this very Python, since the `pip` on the PATH often is another's."""
     python = shlex.quote(sys.executable)
     if importlib.util.find_spec("pip") is None and shutil.which("uv"):
         return f"uv pip install ziglang --python {python}"
@@ -45,8 +45,6 @@ HOW_TO_INSTALL = (
 
 
 class Toolchain(NamedTuple):
-    """A compiler's command, and the CPU and system that it builds for."""
-
     command: tuple[str, ...]
     target: Target
     system: str = sys.platform
@@ -54,7 +52,6 @@ class Toolchain(NamedTuple):
 
     @property
     def library_suffix(self) -> str:
-        """The ending of a shared library's name: .dylib on macOS, and .so elsewhere."""
         return ".dylib" if self.system == "darwin" else ".so"
 
     def fingerprint(self) -> str:
@@ -98,7 +95,6 @@ class Toolchain(NamedTuple):
 
 
 def include_flags() -> list[str]:
-    """The flags with which a compiler finds the runtime's headers."""
     runtime = resources.folder("runtime")
     return [f"-I{runtime}", f"-I{runtime / 'include'}"]
 

@@ -112,7 +112,6 @@ def _slot_value(rate: Expression) -> Expression | None:
 
 
 def _comment(node: Node) -> list[str]:
-    """The node as the model has it."""
     entries = [f"{name}: {text}" for name, text in node.texts.items()]
     entries += [f"{name} = {format_expression(rule)}" for name, rule in node.attributes.items()]
     if not node.attributes:

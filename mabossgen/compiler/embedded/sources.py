@@ -9,7 +9,7 @@ from mabossgen.errors import ModelError
 from mabossgen.model.evaluation import evaluate
 from mabossgen.model.expressions import Variable
 from mabossgen.model.network import Network
-from mabossgen.model.settings import InitialGroup, Settings
+from mabossgen.model.settings import Settings
 from mabossgen.model.treatment import refuse_drugs
 from mabossgen.version import __version__
 
@@ -44,10 +44,7 @@ class _Slot(NamedTuple):
 
 
 def cell_sources(network: Network, settings: Settings, prefix: str) -> dict[str, str]:
-    """The texts of `PREFIX.h` and `PREFIX.c`, by file name.
-
-    `settings` give the defaults of a cell of `network`, and `prefix` starts every public C name.
-    """
+    """The texts of `PREFIX.h` and `PREFIX.c` by file name. `settings` give a cell's defaults."""
     if fault := _prefix_fault(prefix):
         raise ModelError(f"the prefix {prefix!r} {fault}; try --prefix {prefix_from(prefix)}")
     refuse_drugs(settings, "an emitted cell")
@@ -70,7 +67,7 @@ def cell_sources(network: Network, settings: Settings, prefix: str) -> dict[str,
         "slots": slots,
         "variables": slots[: len(variables)],
         "derivations": rules.derivations(),
-        "joints": [group for group in settings.initial if _is_joint(group)],
+        "joints": [group for group in settings.initial if group.nodes[1:] and group.rows[1:]],
         "schedule": _schedule(settings),
     }
     return {f"{prefix}.{kind}": render(f"cell/cell.{kind}.j2", **context) for kind in "hc"}
@@ -86,10 +83,6 @@ def _prefix_fault(prefix: str) -> str | None:
     if not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", prefix):
         return "must be a letter, then letters, digits or underscores"
     return f"would hide the system's {prefix}.h" if _SYSTEM_HEADERS.fullmatch(prefix) else None
-
-
-def _is_joint(group: InitialGroup) -> bool:
-    return len(group.nodes) > 1 and len(group.rows) > 1
 
 
 def _nodes(network: Network, settings: Settings, rules: Rules) -> list[_Node]:

@@ -99,7 +99,6 @@ def changed_symbols(model: Any) -> Iterator[tuple[str, Any]]:
 
 
 def place_of(element: Any, source: str) -> Location:
-    """Where one of libSBML's elements or errors stands in the file `source`."""
     return Location(source, max(element.getLine(), 1), max(element.getColumn(), 1))
 
 

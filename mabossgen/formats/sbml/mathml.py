@@ -167,7 +167,7 @@ class Conditions:
             self._compared[species.identifier] = max(known, level)
 
     def _size(self, expression: Expression) -> int:
-        """The terms in it, where an operand that max or a function repeats counts each time."""
+        """The number of terms, where an operand that max or a function repeats counts each time."""
         if id(expression) not in self._sizes:
             size = 1 + sum(map(self._size, children(expression)))
             self._sizes[id(expression)] = expression, size

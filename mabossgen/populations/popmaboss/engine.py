@@ -191,7 +191,6 @@ class PopEngine(Engine):
 
 
 def pop_record(common: Record) -> PopRecord:
-    """The record of a population, from the one that the driver makes of any run."""
     extras = common.estimates.extras or {}
     tables: dict[str, Any] = {
         name: found if isinstance(found, Deferred) else Deferred(found)

@@ -64,7 +64,6 @@ def _means(record: PopRecord, writer: "_Writer") -> Iterator[str]:
 
 
 def entropy_of(columns: Columns, windows: int) -> Floats:
-    """The entropy of a distribution in each of its `windows`, in bits."""
     return _entropy(columns.runs.first, columns.runs.probability, windows)
 
 

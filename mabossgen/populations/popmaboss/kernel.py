@@ -45,7 +45,6 @@ class PopSetup(NamedTuple):
 def make_setup(
     network: Network, settings: Settings, tables: Iterable[Table], max_cells: int, windows: int
 ) -> PopSetup:
-    """The setup of a run that records these `tables`, and stops past `max_cells`."""
     kinds = {kind for table in tables for kind in _KINDS[table]}
     numbers = {
         "windows": windows,
@@ -71,8 +70,6 @@ def _initial(network: Network, choice: InitialPopulations) -> _Initial:
 
 
 class PopRun(KernelRun):
-    """Owns the `mbg_run` of a population."""
-
     runtime = "population"
 
     def __init__(self, setup: PopSetup, job: Job) -> None:

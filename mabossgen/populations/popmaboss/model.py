@@ -101,7 +101,8 @@ class PopModel(Model):
 
     def _extended(self, statements: Iterable[Statement]) -> Self:
         added = tuple(statements)
-        if any(isinstance(each, SetJointInitial) or _is_init_pop(each) for each in added):
+        options = [each.name.lower() for each in added if isinstance(each, SetOption)]
+        if "init_pop" in options or any(isinstance(each, SetJointInitial) for each in added):
             self._warn_if_cells_are_listed()
         return super()._extended(added)
 
@@ -113,13 +114,7 @@ class PopModel(Model):
             )
 
     def run(self, **options: Unpack[RunKeywords]) -> "mabossgen.PopResult":  # type: ignore[override]
-        """Simulate populations, with the options of `Model.run`. A sample is a whole population.
-
-        Examples
-        --------
-        >>> tissue.run(samples=2000, seed=7).samples
-        2000
-        """
+        """Simulate with the options of `Model.run`. A sample is a whole population."""
         if options.get("init_pop") is not None:
             self._warn_if_cells_are_listed()
         return cast("mabossgen.PopResult", super().run(**options))
@@ -148,7 +143,3 @@ class PopModel(Model):
         if settings.custom_pop_output is not None:
             facts["Custom output"] = format_expression(settings.custom_pop_output)
         return facts
-
-
-def _is_init_pop(statement: Statement) -> bool:
-    return isinstance(statement, SetOption) and statement.name.lower() == "init_pop"

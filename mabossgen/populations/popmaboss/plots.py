@@ -21,7 +21,6 @@ _OVERVIEW_INCHES = (15, 4.4)
 
 
 def size(record: PopRecord, ax: Axes | None, palette: Palette | None = None) -> Axes:
-    """The mean size, in a band of one standard deviation."""
     times, (mean, variance, _) = record.common.times, record.size.mean.T
     shades = Colouring(palette)(["Pop"], COLOURS)
     ax = time_axes(ax, "Size of the population", "Cells")
@@ -35,7 +34,6 @@ def size(record: PopRecord, ax: Axes | None, palette: Palette | None = None) -> 
 def composition(
     record: PopRecord, ax: Axes | None, top: int = TOP_PLOTTED, palette: Palette | None = None
 ) -> Axes:
-    """The mean cells in the `top` states, stacked."""
     names, runs = computed(record.counts).cells
     common, kept = record.common, ranked_states(runs, top, 0)
     shown = top_columns(runs, len(common.times), kept, [names[at] for at in kept])
@@ -53,7 +51,6 @@ def composition(
 
 
 def draw_overview(record: PopRecord, figure: Figure | None, palette: Palette | None) -> Figure:
-    """The size, and the composition or, if that is too large, the outputs."""
     common = record.common
     figure = sized_figure(figure, _OVERVIEW_INCHES)
     figure.suptitle(literal("\n".join(filter(None, [common.title, method_of(common)]))))

@@ -40,10 +40,7 @@ class PopProgram(Program):
         self.custom = custom
 
     def with_custom_output(self, settings: Settings) -> "PopProgram":
-        """The program that also follows the `custom_pop_output` of `settings`.
-
-        As in PopMaBoSS, a state's name speaks of the nodes that the formula names anywhere.
-        """
+        """As in PopMaBoSS, a state's name speaks of the nodes that the formula names anywhere."""
         formula = settings.custom_pop_output or ZERO
         named = dict.fromkeys(name for name in references(formula) if isinstance(name, NodeRef))
         outputs = [*map(NodeRef, settings.outputs(self.network))]
@@ -59,18 +56,15 @@ class PopProgram(Program):
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the names, the rules and the custom output."""
         events = format_events(self.network.events)
         parts = [Program(self.network).digest, *events, format_expression(self.custom)]
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
     @property
     def kernel(self) -> str:
-        """Every population has the same kernel."""
         return "population"
 
     def source(self) -> str:
-        """The C that is generated for the network."""
         return population_source(self.network, self.custom)
 
     @cached_property

@@ -60,8 +60,6 @@ class _Sums(NamedTuple):
 
 
 class Readout:
-    """The tables of a finished `run`, of a network with these `nodes`."""
-
     def __init__(self, run: PopRun, nodes: Sequence[str]) -> None:
         self._run, self._nodes = run, nodes  # The arrays below are the run's own memory.
         found = run.results()
@@ -118,12 +116,10 @@ class Readout:
         return Series(*table)
 
     def last_states(self) -> States:
-        """The output states that have any cell in the last window."""
         sums = self._sums("STATE")
         return np.compress(sums.window == self._windows - 1, sums.labels, axis=0)
 
     def counts(self) -> Counts:
-        """The output states, in their stable order."""
         sums = self._sums("STATE")
         states, column = distinct_states(sums.labels)
         names = state_names(states, self._nodes)
@@ -140,7 +136,6 @@ class Readout:
         return columns_of(names, column, sums.window, self._means(sums))
 
     def populations(self) -> Populations:
-        """Whole populations, from the smallest up."""
         sums = self._sums("POPULATION")
         hashes = np.concatenate([sums.labels[:, :2], self._members[:, :2]])
         distinct, number = distinct_states(hashes)
@@ -212,7 +207,6 @@ def _rows(table: Any) -> NDArray[np.uint64]:
 def columns_of(
     names: list[str], column: NDArray[np.intp], window: NDArray[np.uint32], series: Series
 ) -> Columns:
-    """The table whose entries lie in these columns and windows."""
     order = np.argsort(column.astype(np.int64) << 32 | window)
     first, numbers = window[order], np.arange(len(names), dtype=np.uint64)[:, None]
     state = column[order].astype(np.uint32)

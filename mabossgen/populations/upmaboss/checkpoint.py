@@ -68,7 +68,6 @@ class Checkpoint(NamedTuple):
 
 
 def write_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
-    """Write what a later run needs to continue, as a compressed .npz at exactly `path`."""
     hit = checkpoint.hit_cells
     hits: Any = {"hit_states": hit.states, "hit_probabilities": hit.probability} if hit else {}
     with path.open("wb") as file:

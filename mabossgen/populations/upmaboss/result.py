@@ -34,7 +34,6 @@ class Curves(NamedTuple):
 
 
 def result_paths(prefix: PathLike) -> list[Path]:
-    """The files that saving a population under `prefix` writes."""
     return [Path(os.fspath(prefix) + suffix) for suffix in SUFFIXES]
 
 

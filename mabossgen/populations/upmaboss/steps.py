@@ -70,7 +70,6 @@ class SteppedPopulation:
         self._variables: list[list[float]] = []
 
     def run(self, options: RunOptions) -> None:
-        """Simulate the cells for one step, and record its nodes and variables."""
         settings = self._next_settings()
         try:
             self._last = last = self._last_cells(settings, options)
@@ -107,7 +106,6 @@ class SteppedPopulation:
         return Distribution(*map(np.concatenate, zip(*found, strict=True)))
 
     def apply_rules(self) -> bool:
-        """Apply the rules to the last run's cells, and tell whether any are left."""
         cells = self._updater.after_death_and_division(self._last)
         self._ratios.append(self._updater.ratio)
         if cells is None:

@@ -16,8 +16,6 @@ from mabossgen.simulation.estimates import Distribution, distribution_of, is_on,
 
 
 class Updater:
-    """Applies the rules of a population."""
-
     def __init__(self, model: Model, rules: PopulationRules, random: np.random.Generator) -> None:
         _check_names(model, rules)
         self._model = model
@@ -53,7 +51,6 @@ class Updater:
         return distribution_of(states, weights / total)
 
     def update_variables(self, cells: Distribution) -> None:
-        """Evaluate the variables' updates on `cells`, in order, and keep the values as pending."""
         for update in self._variable_updates:
             self._pending[update.name] = self._value(update, "$", cells)
 
@@ -127,7 +124,6 @@ def _check_names(model: Model, rules: PopulationRules) -> None:
 
 
 def _names_in(rules: PopulationRules) -> Iterator[Reference]:
-    """Every node and `$variable` that the rules name."""
     yield from filter(None, (rules.death, rules.division))
     yield from (Variable(update.name, update.location) for update in rules.variables)
     yield from (Reference(update.name, update.location) for update in rules.nodes)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,6 @@ class Notation(NamedTuple):
 
     @property
     def quote(self) -> str:
-        """What stands on both sides of a number."""
         return '"' if self.hexfloat and self.json else ""
 
     def names(self, nodes: Iterable[str]) -> list[str]:
@@ -63,9 +63,9 @@ def time_labels(record: Record) -> list[str]:
     return [f"{time:.{decimals}f}" for time in record.times.tolist()]
 
 
-def separated(items: Iterable[str]) -> Iterable[str]:
-    """`",".join(items)` in pieces."""
-    return ("," + item if index else item for index, item in enumerate(items))
+def json_list(items: Iterable[str]) -> Iterator[str]:
+    """The text of a list in pieces, since it may be too large to join."""
+    return chain("[", ("," + item if at else item for at, item in enumerate(items)), "]")
 
 
 class Punctuation(NamedTuple):

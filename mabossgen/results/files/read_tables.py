@@ -53,7 +53,6 @@ class StateIndex:
         self._declared.update(dict.fromkeys(nodes))
 
     def number(self, names: Iterable[str]) -> NDArray[np.uint32]:
-        """The number of each named state. A new name gets the next free number."""
         numbers = self._numbers
         return np.array([numbers.setdefault(name, len(numbers)) for name in names], np.uint32)
 
@@ -78,7 +77,6 @@ class StateIndex:
 
     @cached_property
     def states(self) -> States:
-        """The state of each number."""
         bits = {node: 1 << index for index, node in enumerate(self.nodes)}
         words = state_words(len(bits))
         values = (sum(map(bits.__getitem__, active_nodes(name))) for name in self._numbers)
@@ -113,26 +111,22 @@ class IndexedDistribution(NamedTuple):
         return cls(state_index.number(names), probability, error)
 
     def distribution(self, state_index: StateIndex) -> Distribution:
-        """The distribution with packed states in place of their numbers, sorted by state."""
         states = state_index.states[self.numbers]
         order = state_order(states)
         return Distribution(states[order], self.probability[order], self.error[order])
 
     def node_probabilities(self, state_index: StateIndex) -> Floats:
-        """The probability that each of the index's nodes is on."""
         states = state_index.states[self.numbers]
         return node_probabilities(states, self.probability, len(state_index.nodes))
 
 
 def check_total(row: Row, probability: Floats) -> None:
-    """Refuse, at `row`, probabilities whose sum is further from 1 than rounding explains."""
     total = probability.sum()
     if abs(total - 1) > _SLACK + _SLACK_PER_ENTRY * len(probability):
         raise row.refuse(f"the probabilities sum to {total:.4g}, not 1; is the file cut short?")
 
 
 def read_final(rows: Sequence[Row], state_index: StateIndex, samples: int) -> IndexedDistribution:
-    """The states at max_time, from rows of a probability and a name that must sum to 1."""
     for row in rows:
         row.expect_length(len(row.fields) == 2, "a probability and a state")
     listed = _counted(rows, 0, state_index, samples)
@@ -143,7 +137,6 @@ def read_final(rows: Sequence[Row], state_index: StateIndex, samples: int) -> In
 def read_fixed_points(
     title: Row, rows: Iterator[Row], state_index: StateIndex, samples: int
 ) -> IndexedDistribution:
-    """The fixed points under the row `Fixed Points (N)`, which must number N."""
     match = _FIXED_POINTS_TITLE.fullmatch(title.fields[0])
     if not match:
         raise title.refuse("expected `Fixed Points (N)`")
@@ -162,7 +155,6 @@ def read_fixed_points(
 def read_clusters(
     first: Row, rows: Iterable[Row], state_index: StateIndex, is_exact: bool
 ) -> tuple[Series, list[IndexedDistribution]]:
-    """Each cluster's share of the trajectories, and its distribution."""
     weights, distributions = [], []
     trajectories, in_summary = 0, False
     for row in rows:
@@ -221,7 +213,6 @@ class Probtraj(NamedTuple):
 
 
 def read_probtraj(header: Row, rows: Iterator[Row], state_index: StateIndex) -> Probtraj:
-    """The times, entropies, Hamming distances and states of a `_probtraj.csv`."""
     if header.fields[: len(_FIRST_COLUMNS)] != _FIRST_COLUMNS:
         raise header.refuse(f"expected a header that begins with {', '.join(_FIRST_COLUMNS)}")
     start = header.fields.index("State") if "State" in header.fields else len(header.fields)
@@ -240,7 +231,6 @@ def read_probtraj(header: Row, rows: Iterator[Row], state_index: StateIndex) -> 
 
 
 def read_entropy(header: Row, rows: Iterator[Row]) -> tuple[Floats, Series, Series]:
-    """The times, TH and Hamming distances of an `_entropy.csv`."""
     width = len(header.fields)
     if header.fields != ["Time", "TH", "ErrorTH", *distance_names(max(width - 3, 1))]:
         raise header.refuse("expected a header of Time, TH, ErrorTH, HD=0 and so on")
@@ -253,7 +243,6 @@ def read_entropy(header: Row, rows: Iterator[Row]) -> tuple[Floats, Series, Seri
 def read_last_window(
     header: Row, rows: Iterator[Row], state_index: StateIndex
 ) -> IndexedDistribution:
-    """The states of a `_lastprob.csv`, whose probabilities must sum to 1."""
     if header.fields != ["State", "Proba", "ErrorProba"]:
         raise header.refuse("expected a header of State, Proba and ErrorProba")
     row = header
@@ -314,7 +303,6 @@ def _without_errors(mean: Floats) -> Series:
 def read_graph(
     count_rows: Sequence[Row], duration_rows: Sequence[Row], state_index: StateIndex
 ) -> Graph:
-    """The transitions whose count is not 0, from the square tables of counts and durations."""
     names = count_rows[0].fields[1:]
     counts, durations = _square(count_rows, names), _square(duration_rows, names)
     numbers = state_index.number(names)

@@ -64,7 +64,6 @@ class SavedRun:
         return self._suffix(kind) is not None
 
     def rows(self, kind: str) -> tuple[Row, Iterator[Row]]:
-        """A file's first row, and the others."""
         path = self._path(self._suffix(kind) or kind)
         rows = read_json_rows(path, kind) if path.suffix == ".json" else read_rows(path)
         first = next(rows, None)
@@ -73,28 +72,23 @@ class SavedRun:
         return first, rows
 
     def all_rows(self, kind: str) -> list[Row]:
-        """The rows of the file of this `kind` as one list, with its first row included."""
         first, others = self.rows(kind)
         return [first, *others]
 
     def fact(self, label: str) -> str:
-        """What the run's report says under `label`, or an empty text."""
         return self._facts.get(label, "")
 
     def number(self, label: str, default: _Number) -> _Number:
-        """The report's number under `label`, or else `default`, whose type it takes."""
         try:
             return type(default)(self._facts.get(label, default))
         except ValueError:
             raise ModelError(f"{self._path(REPORT)}: {label} is not a number") from None
 
     def estimates(self, nodes: Series | None = None) -> Estimates:
-        """Estimates of these `nodes` alone, with what the report says of the method."""
         samples, seed = self.number("Sample Count", 0), self.number("Seed Pseudo Random", 0)
         return Estimates(samples, seed, kernel=self.fact("Kernel") or "unknown", nodes=nodes)
 
     def labelled(self, record: Record) -> Record:
-        """The record with the model's name, mutants and drugs that the report gives."""
         held = self.fact("Mutants")
         mutants = tuple(label for label in held.split() if label != "none") if held else None
         name, drugs = self.fact("Model") or Path(self.prefix).name, self.fact("Drugs").split()
@@ -145,7 +139,6 @@ def read_record(saved: SavedRun) -> Record:
 
 
 def _read_outputs(saved: SavedRun) -> Record:
-    """What the files say of output states and nodes."""
     estimates = saved.estimates()
     samples = estimates.samples
     state_index = StateIndex(saved.prefix)
@@ -210,7 +203,6 @@ def _read_outputs(saved: SavedRun) -> Record:
 
 
 def _with_whole_states(record: Record, saved: SavedRun) -> Record:
-    """Add the fixed points and the stationary distributions."""
     estimates, state_index = record.estimates, StateIndex(saved.prefix)
     state_index.declare(saved.nodes)
     fixed_points = clusters = None

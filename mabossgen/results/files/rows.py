@@ -28,24 +28,20 @@ class Row(NamedTuple):
     location: Location
 
     def refuse(self, message: str) -> ModelError:
-        """An error at this row's place in its file, for the caller to raise."""
         return ModelError(message, self.location)
 
     def expect_length(self, is_right: bool, expected: str) -> None:
-        """Unless `is_right`, refuse the row as cut short, saying what was `expected`."""
         if not is_right:
             found = f"{len(self.fields)} fields"
             raise self.refuse(f"expected {expected}, but found {found}; is the file cut short?")
 
     def numbers(self, texts: Sequence[str]) -> Floats:
-        """Some of this row's fields as numbers, decimal or hexadecimal."""
         try:
             return np.array(texts, np.float64)
         except ValueError:
             return np.array([self._number(text) for text in texts], np.float64)
 
     def probabilities(self, texts: Sequence[str], highest: float = _HIGHEST_PROBABILITY) -> Floats:
-        """Read fields as numbers, and refuse the first that is not from 0 to `highest`."""
         values = self.numbers(texts)
         is_probability = (values >= 0) & (values <= highest)
         if not is_probability.all():
@@ -116,7 +112,6 @@ def _split(line: str, separator: str, location: Location) -> list[str]:
 
 
 def read_json_rows(path: Path, kind: str) -> Iterator[Row]:
-    """The rows that a JSON file of this `kind`, such as _probtraj, would have as CSV."""
     text = "\n".join(read_lines(path))
     if kind == "_fp":
         # MaBoSS leaves out the commas after the count and between points.

@@ -32,7 +32,6 @@ _WIDTH = 105
 
 
 def check_prefix(prefix: PathLike, suffixes: Iterable[str] = USUAL_SUFFIXES) -> None:
-    """Raise the OutputError that saving under `prefix` would, so that no long run ends in it."""
     for suffix in suffixes:
         check_writable(_path(prefix, suffix))
 
@@ -40,7 +39,6 @@ def check_prefix(prefix: PathLike, suffixes: Iterable[str] = USUAL_SUFFIXES) -> 
 def save(
     record: Record, prefix: PathLike, *, hexfloat: bool, format: str, further: Files | None = None
 ) -> list[Path]:
-    """Write MaBoSS's files as csv or json, and any `further` ones, and return their paths."""
     if format not in FORMATS:
         raise ModelError(f"format must be csv or json, not {format!r}")
     notation = Notation(bool(hexfloat), json=format == "json")
@@ -54,7 +52,6 @@ def save(
 
 
 def write_files(prefix: PathLike, files: Files) -> list[Path]:
-    """Write all of the `files` under `prefix`, or none."""
     write_all((_path(prefix, suffix), pieces) for suffix, pieces in files.items())
     return [_path(prefix, suffix) for suffix in files]
 
@@ -86,8 +83,8 @@ def _main_files(record: Record, notation: Notation) -> Files:
         probtraj = write_tables.probtraj_json if json else write_tables.probtraj_csv
         files[f"_probtraj.{extension}"] = probtraj(record, notation)
     elif estimates.final is not None:
-        final = write_tables.final_json if json else write_tables.final_csv
-        files[f"_finalprob.{extension}"] = final(estimates.final, record.outputs, notation)
+        final = write_tables.final_text(estimates.final, record.outputs, notation)
+        files[f"_finalprob.{extension}"] = final
         # What else the table of states would have held, if it passed its budget.
         if estimates.transition_entropy is not None:
             files["_entropy.csv"] = write_tables.entropy_csv(record, notation)

@@ -12,7 +12,7 @@ from mabossgen.results.files.notation import (
     EntryWriter,
     Notation,
     Punctuation,
-    separated,
+    json_list,
     time_labels,
 )
 from mabossgen.results.record import Record, beside_errors, decimals_of
@@ -35,7 +35,6 @@ MAX_GRAPH_STATES = 2**13
 
 
 def probtraj_csv(record: Record, notation: Notation) -> Iterator[str | memoryview]:
-    """Yield a `_probtraj.csv` in pieces: a header, and a tab-separated line for each window."""
     writer = _entry_writer(record, notation, Punctuation("", "\t", "\t", "\t", ""))
     distances = record.hamming().mean.shape[1]
     yield "\t".join(["Time", "TH", "ErrorTH", "H", *distance_names(distances)])
@@ -47,7 +46,6 @@ def probtraj_csv(record: Record, notation: Notation) -> Iterator[str | memoryvie
 
 
 def probtraj_json(record: Record, notation: Notation) -> Iterator[str | memoryview]:
-    """Yield a JSON list in pieces, with each window's entropies, distances and states."""
     quote = notation.quote
     punctuation = Punctuation(
         ",", '{"state":"', f'","proba":{quote}', f'{quote},"err_proba":{quote}', quote + "}"
@@ -64,7 +62,6 @@ def probtraj_json(record: Record, notation: Notation) -> Iterator[str | memoryvi
 
 
 def nodes_csv(record: Record, notation: Notation) -> Iterator[str]:
-    """Yield the lines of a `_nodes.csv`. A final run has the one row of max_time."""
     series = record.estimates.nodes
     if series is None:
         final = record.require(record.estimates.final_nodes, "nodes at max_time")
@@ -89,7 +86,6 @@ def entropy_csv(record: Record, notation: Notation) -> Iterator[str]:
 
 
 def last_window_csv(found: Distribution, nodes: Sequence[str], notation: Notation) -> Iterator[str]:
-    """Yield a header, and a line for each state of the last window."""
     yield "State\tProba\tErrorProba\n"
     notation = notation._replace(json=False)
     for probability, error, name in _state_rows(found, nodes, notation, with_errors=True):
@@ -104,7 +100,6 @@ def _entry_writer(record: Record, notation: Notation, punctuation: Punctuation) 
 
 
 def _window_columns(record: Record, notation: Notation) -> Iterator[list[str]]:
-    """Each window's time, TH, error of TH, H and Hamming distribution."""
     transition, distances = record.transition_entropy(), record.hamming().mean
     entropy = record.require(record.entropy(), "entropies")
     # Adding zero turns -0, which the entropy of a certain state can be, into 0.
@@ -116,7 +111,6 @@ def _window_columns(record: Record, notation: Notation) -> Iterator[list[str]]:
 def fixed_points_csv(
     found: Distribution, nodes: Sequence[str], notation: Notation
 ) -> Iterator[str]:
-    """Yield the lines of a `_fp.csv`. Without fixed points there is only the title."""
     yield f"Fixed Points ({len(found.states)})\n"
     if len(found.states):
         yield "\t".join(["FP", "Proba", "State", *nodes]) + "\n"
@@ -128,27 +122,20 @@ def fixed_points_csv(
 def fixed_points_json(
     found: Distribution, nodes: Sequence[str], notation: Notation
 ) -> Iterator[str]:
-    """Yield a JSON object in pieces, with the count of fixed points and a list of them."""
-    yield f'{{"count":{len(found.states)},"points":['
-    yield from separated(
+    yield f'{{"count":{len(found.states)},"points":'
+    yield from json_list(
         f'{{"num":{number},"value":{probability},"state":"{name}"}}'
         for number, (probability, name) in enumerate(_state_rows(found, nodes, notation), start=1)
     )
-    yield "]}"
+    yield "}"
 
 
-def final_csv(found: Distribution, nodes: Sequence[str], notation: Notation) -> Iterator[str]:
-    """Yield a line of probability and name for each state at max_time, with no header."""
-    for probability, name in _state_rows(found, nodes, notation):
-        yield f"{probability}\t{name}\n"
-
-
-def final_json(found: Distribution, nodes: Sequence[str], notation: Notation) -> Iterator[str]:
-    """Yield a JSON list in pieces, with the probability and name of each state at max_time."""
+def final_text(found: Distribution, nodes: Sequence[str], notation: Notation) -> Iterator[str]:
     rows = _state_rows(found, nodes, notation)
-    yield "["
-    yield from separated(f'{{"proba":{value},"state":"{name}"}}' for value, name in rows)
-    yield "]"
+    if not notation.json:
+        return (f"{probability}\t{name}\n" for probability, name in rows)
+    entries = (f'{{"proba":{probability},"state":"{name}"}}' for probability, name in rows)
+    return json_list(entries)
 
 
 def _state_rows(
@@ -188,11 +175,9 @@ class GraphFiles:
         self._sources, self._targets = position[: 2 * len(graph.changes)].reshape(2, -1).tolist()
 
     def counts_csv(self) -> Iterator[str]:
-        """Yield the square table of how often each transition was seen, with every digit."""
         return self._square(self._graph.changes, "%.17g")
 
     def durations_csv(self) -> Iterator[str]:
-        """Yield the square table of the transitions' durations, to six digits."""
         return self._square(self._graph.duration, SIX_DIGITS)
 
     def _square(self, values: Floats, pattern: str) -> Iterator[str]:

@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 
 from mabossgen.model.warnings import warn
-from mabossgen.results.files.notation import SIX_DIGITS, TEN_DIGITS, Notation, separated
+from mabossgen.results.files.notation import SIX_DIGITS, TEN_DIGITS, Notation, json_list
 from mabossgen.results.record import Clusters, Record
 from mabossgen.results.states import state_names
 from mabossgen.results.stationary import Trajectories
@@ -45,7 +45,6 @@ class StatdistFiles:
         self._labels = trajectories.labels if trajectories else np.zeros(0, np.intp)
 
     def csv(self) -> Iterator[str]:
-        """Yield a `_statdist.csv`: the trajectories, and each cluster's members and mean."""
         widest = np.diff(self._trajectories.shares.indptr).max() if self._trajectories else 1
         yield f"Trajectory{_PAIR * int(widest)}\n"
         yield from map(self._trajectory_csv, range(len(self._labels)))
@@ -58,36 +57,28 @@ class StatdistFiles:
             yield _csv_row(number, entries)
 
     def trajectories_json(self) -> Iterator[str]:
-        """Yield a JSON list in pieces, with each trajectory's share of time in its states."""
-        return self._trajectory_list(range(len(self._labels)))
+        return json_list(map(self._trajectory_json, range(len(self._labels))))
 
     def clusters_json(self) -> Iterator[str]:
-        """Yield a JSON list in pieces, with each cluster's size and member trajectories."""
         yield "["
         for number, members, probability in self._memberships():
             weight = "" if members else f'"probability":{probability},'
             yield "," if number > 1 else ""
             yield f'{{"num":{number},"size":{len(members)},{weight}"cluster":'
-            yield from self._trajectory_list(members)
+            yield from json_list(map(self._trajectory_json, members))
             yield "}"
         yield "]"
 
     def distributions_json(self) -> Iterator[str]:
-        """Yield a JSON list in pieces, with each cluster's states, probabilities and errors."""
         # MaBoSS calls the standard error a variance here.
         entry = '{"state":"%s","proba":%s,"variance":%s}'
-        yield "["
-        yield from separated(
+        return json_list(
             f'{{"num":{number},"proba_variances":[{",".join(entry % row for row in entries)}]}}'
             for number, entries in enumerate(self._distributions(), start=1)
         )
-        yield "]"
 
     def _trajectory_csv(self, index: int) -> str:
         return _csv_row(index + 1, self._shares(index))
-
-    def _trajectory_list(self, indices: Sequence[int]) -> Iterator[str]:
-        return chain("[", separated(map(self._trajectory_json, indices)), "]")
 
     def _trajectory_json(self, index: int) -> str:
         entries = (f'{{"state":"{name}","proba":{share}}}' for name, share in self._shares(index))
@@ -100,7 +91,6 @@ class StatdistFiles:
         return self._entries(states[shares.indices[part]], shares.data[part])
 
     def _memberships(self) -> Iterator[tuple[int, list[int], str]]:
-        """Each cluster's number, trajectories and probability."""
         probabilities = self._notation.numbers(self._clusters.share.mean, self._pattern)
         members: list[list[int]] = [[] for _ in probabilities]
         for index, label in enumerate(self._labels.tolist()):
@@ -122,7 +112,7 @@ def _csv_row(number: int, entries: Iterator[tuple[str, ...]]) -> str:
 
 
 def trajectories_text(record: Record) -> Iterator[str]:
-    """Ends with the trajectory in which it reaches `MAX_BYTES`."""
+    """The text of `_traj.txt`, which ends with the trajectory that reaches `MAX_BYTES`."""
     room = MAX_BYTES
     for text in _pieces(record):
         if (end := text.find(_TITLE, max(room, 0))) >= 0:

@@ -50,7 +50,6 @@ def name_rows(ax: Axes, nodes: Sequence[str], readouts: Sequence[str] = ()) -> N
 
 
 def add_footnote(ax: Axes, text: str) -> None:
-    """Write small grey text under the label of the x axis, without reading `$` as mathematics."""
     ax.annotate(
         text,
         (0, 0),

@@ -23,13 +23,11 @@ _TRUETYPE = 42
 
 
 def overview(result: BaseResult, path: PathLike, palette: Palette | None = None) -> None:
-    """Save the page that the result's `plot` draws."""
     with figure_file(path) as figure:
         result.plot(figure, palette=palette)
 
 
 def check_plot_path(path: PathLike) -> None:
-    """Raise the OutputError that saving a figure there would, so that no long run ends in it."""
     _format_of(path)
     check_writable(path)
 

@@ -133,7 +133,6 @@ def change_colours(palette: Palette | None) -> list[str]:
 
 
 def change_scale(palette: Palette | None) -> "mpl.colors.Colormap":
-    """The scale of a heat map of changes, from the largest fall to the largest rise."""
     if (gradient := Colouring(palette).gradient) is not None:
         return gradient
     fall, rise = change_colours(palette)

@@ -78,7 +78,6 @@ def states(
     min_probability: float = MIN_PLOTTED,
     palette: Colours = None,
 ) -> Axes:
-    """Draw a curve over time for each of the `top` likeliest states, and one for the rest."""
     colouring = _colouring(record, palette)
     shown = top_states(record, ranked_states(record.state_runs(), top, min_probability))
     ax = time_axes(ax, "States")
@@ -130,7 +129,6 @@ def heatmap(
     names: Sequence[str] | None = None,
     palette: Palette | None = None,
 ) -> Axes:
-    """Draw a row of colour over time for each output in `names`, or for a choice of outputs."""
     mean, outputs, scale = record.node_series().mean, _measured(record), gradient_of(palette)
     if names is None:
         # A readout of another range would take the scale from the outputs.
@@ -156,7 +154,6 @@ def heatmap(
 
 
 def entropy(record: Record, ax: Axes | None, palette: Palette | None = None) -> Axes:
-    """Draw TH over time, in bits, and H too if it is known."""
     found = {"TH": record.transition_entropy()}
     if (values := record.entropy()) is not None:
         found["H"] = Series(values, np.zeros_like(values))
@@ -169,7 +166,6 @@ def entropy(record: Record, ax: Axes | None, palette: Palette | None = None) -> 
 
 
 def hamming(record: Record, ax: Axes | None, palette: Palette | None = None) -> Axes:
-    """A curve for each distance or, if they are many, a map of their probabilities."""
     series = record.hamming()
     names, title = distance_names(series.mean.shape[1]), "Hamming distance"
     if len(names) <= _MOST_CURVES:
@@ -192,7 +188,6 @@ def last_states(
     min_probability: float = MIN_PLOTTED,
     palette: Colours = None,
 ) -> Axes:
-    """Draw the last states as a pie or, if that would be mostly grey, as bars."""
     colouring = _colouring(record, palette)
     is_final = record.estimates.final is not None and record.estimates.last_window is None
     found, title = _last_distribution(record, is_final)
@@ -214,7 +209,6 @@ def last_states(
 def final_states(
     record: Record, ax: Axes | None, top: int = TOP_PLOTTED, palette: Colours = None
 ) -> Axes:
-    """Draw bars for the `top` likeliest states at max_time."""
     found, title = _last_distribution(record, is_final=True)
     return _ranking(ax, title, found, record.outputs, top, _colouring(record, palette))
 
@@ -222,7 +216,6 @@ def final_states(
 def fixed_points(
     record: Record, ax: Axes | None, top: int = TOP_PLOTTED, palette: Colours = None
 ) -> Axes:
-    """Draw bars for the `top` likeliest fixed points, or write that none was reached."""
     found = record.require(record.estimates.fixed_points, "fixed points")
     title = f"Fixed points: {percent(found.probability.sum())} of cells{final_time(record)}"
     colouring = _colouring(record, palette)
@@ -289,12 +282,6 @@ def nodes_at_end(record: Record, is_final: bool) -> tuple[Series, str]:
     return record.node_series().at(slice(-1, None)), f"last window{last_window_time(record)}"
 
 
-def with_model_title(ax: Axes, record: Record) -> Axes:
-    """Name the model and its mutants above a plot that stands alone."""
-    ax.set_title("\n".join(filter(None, [literal(record.title), ax.get_title()])))
-    return ax
-
-
 def _last_distribution(record: Record, is_final: bool) -> tuple[Distribution, str]:
     if is_final:
         found = record.require(record.estimates.final, "states at max_time")
@@ -356,7 +343,6 @@ def _likeliest(
 
 
 def output_indices(outputs: Sequence[str], names: Sequence[str], nodes: Sequence[str]) -> list[int]:
-    """The positions of `names`, or of one name, in `outputs`. An unknown name is refused."""
     given = [names] if isinstance(names, str) else names
     names = []
     for name in (name_in_results(name, outputs, nodes) for name in given):
@@ -385,7 +371,6 @@ def curves(ax: Axes, times: Floats, series: Series, shades: Sequence[str]) -> li
 
 
 def time_axes(ax: Axes | None, title: str, quantity: str = "Probability") -> Axes:
-    """Titled axes with time along the bottom and `quantity` up the side."""
     ax = titled_axes(ax, title)
     ax.set(xlabel="Time", ylabel=quantity, xmargin=0)
     return ax
@@ -405,7 +390,6 @@ def titled_axes(ax: Axes | None, title: str, inches: tuple[float, float] = _FIGU
 
 
 def population_ratios(ax: Axes | None, times: Floats, sizes: Floats, label: str | None) -> Axes:
-    """Draw the size over the first size."""
     ax = time_axes(ax, "Population", "Size over first size")
     ax.plot(times, sizes, label=label, marker="o" if len(times) == 1 else "")
     scale_for_sizes(ax, sizes)
@@ -415,13 +399,11 @@ def population_ratios(ax: Axes | None, times: Floats, sizes: Floats, label: str 
 
 
 def scale_for_sizes(ax: Axes, sizes: Floats) -> None:
-    """Make the scale logarithmic if the sizes of a population range widely."""
     if sizes.max() / _WIDEST_LINEAR_RANGE > sizes.min() > 0:
         ax.set_yscale("log")
 
 
 def sized_figure(figure: Figure | None, inches: tuple[float, float]) -> Figure:
-    """Resize `figure`, or a new pyplot figure if it is None, to this width and height."""
     if figure is None:
         from matplotlib import pyplot
 
@@ -435,7 +417,6 @@ def sized_figure(figure: Figure | None, inches: tuple[float, float]) -> Figure:
 def draw_overview(
     record: Record, figure: Figure | None = None, palette: Palette | None = None
 ) -> Figure:
-    """Fill a figure with a panel for each kind of result in the record, and size it to fit."""
     colouring = _colouring(record, palette)
     has_map = record.estimates.nodes is not None and len(record.outputs) > _MOST_CURVES
     # The states of many outputs say little as curves, and can take a long replay to get.
@@ -469,7 +450,6 @@ def _overview_title(record: Record) -> str:
 
 
 def _panels(record: Record, colouring: Colouring, palette: Palette | None) -> list[_Panel]:
-    """The plots that have something to say of this result."""
     found, panels = record.estimates, list[_Panel]()
     is_many = len(record.outputs) > _MOST_CURVES
     if record.outputs and found.nodes is not None:

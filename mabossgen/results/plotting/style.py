@@ -30,7 +30,6 @@ def colours(
 
 
 def line_style(repeat: int) -> str:
-    """The dashes that set apart a curve whose colour has been used `repeat` times before."""
     return _LINE_STYLES[repeat % len(_LINE_STYLES)]
 
 
@@ -51,7 +50,6 @@ def state_labels(
 
 
 def _wrapped(nodes: Sequence[str], width: int) -> str:
-    """A state's name in a few lines, which says how many nodes it leaves out."""
     lines = _in_lines(SEPARATOR.join(nodes), width).splitlines()
     text = "\n".join(lines[:_MAX_LINES])
     if len(lines) <= _MAX_LINES:
