@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-enum { ALIGNMENT = 64 };
+enum { ALIGNMENT = 64, FIRST_BYTES = 256 };
 
 struct Allocation {
     Allocation *earlier;
@@ -37,16 +37,19 @@ void release_memory(Memory *memory) {
 }
 
 bool reserve(Memory *memory, Array *array, size_t capacity, size_t size) {
-    if (memory->status) {
-        return false;
+    if (memory->status || capacity <= array->capacity) {
+        return !memory->status;
     }
     uint64_t affordable = array->capacity + memory->budget / size;
     if (capacity > affordable) {
         memory->status = MBG_OVER_BUDGET;
         return false;
     }
-    /* Small steps keep the budget close to what is really used. */
-    uint64_t roomy = array->capacity + array->capacity / 4;
+    /* Small steps keep the budget close to what is really used, but only matter near its end. */
+    uint64_t roomy = 2 * (uint64_t)array->capacity + FIRST_BYTES / size;
+    if (roomy * size > memory->budget / 64) {
+        roomy = array->capacity + array->capacity / 4;
+    }
     if (capacity < roomy && roomy <= affordable) {
         capacity = (size_t)roomy;
     }

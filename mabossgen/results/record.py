@@ -243,9 +243,14 @@ def decimals_of(number: float) -> int:
 
 def likeliest_first(distribution: Distribution, count: int | None = None) -> Distribution:
     """The likeliest states; those that are equally likely keep their stable order."""
-    order = np.argsort(-distribution.probability, kind="stable")[:count]
     states, probability, error = distribution
-    return Distribution(states[order], probability[order], error[order])
+    # NumPy sorts whole numbers much faster than it finds a stable order. So the leading bits of
+    # each probability are sorted with its place, which leaves little for the stable sort.
+    mask = (1 << len(probability).bit_length()) - 1
+    leading = ~np.asarray(probability, np.float64).view(np.int64) & ~mask
+    order = np.sort(leading | np.arange(len(probability))) & mask
+    order = order[np.argsort(-probability[order], kind="stable")[:count]]
+    return Distribution(states.take(order, axis=0), probability[order], error[order])
 
 
 def share_of_samples(share: Floats, samples: int) -> Series:

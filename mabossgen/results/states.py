@@ -50,13 +50,13 @@ def state_names(states: States, nodes: Sequence[str]) -> list[str]:
     if not nodes:
         return [NIL] * len(states)
     parts = _parts_by_octet(tuple(nodes))
-    columns = np.arange(len(parts))
     names: list[str] = []
     for start in range(0, len(states), _NAMES_AT_ONCE):
         some = np.ascontiguousarray(states[start : start + _NAMES_AT_ONCE], "<u8")
-        octets = some.view(np.uint8)[:, : len(parts)].astype(np.intp)
-        octets[np.arange(len(some)), (octets != 0).argmax(axis=1)] += 256
-        names += map("".join, zip(*parts[columns, octets].T.tolist(), strict=True))
+        octets = some.view(np.uint8)[:, : len(parts)].T.astype(np.intp, order="C")
+        octets[(octets != 0).argmax(axis=0), np.arange(len(some))] += 256
+        columns = [row.take(values).tolist() for row, values in zip(parts, octets, strict=True)]
+        names += map("".join, zip(*columns, strict=True))
     return names
 
 

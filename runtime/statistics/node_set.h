@@ -11,10 +11,10 @@ typedef struct {
     uint32_t count;
     size_t words;
     uint32_t *nodes;
-    const Plane **now; /* by member, filled up to a multiple of eight with an empty plane */
-    Plane *seen;       /* by member, as it was when last looked at */
+    const Plane **now;         /* by member, filled up to a multiple of eight with an empty plane */
+    Plane *seen;               /* by member, as it was when last looked at */
     const Plane **seen_planes; /* the same, in the form of `now` */
-    uint64_t *states;  /* by lane, as read_states left them */
+    uint64_t *states;          /* by lane, as read_states left them */
 } NodeSet;
 
 /* The set of the nodes that have one of these roles, or of all nodes for 0. */

@@ -20,7 +20,7 @@ void create_recorder(Memory *memory, Recorder *recorder, Totals *totals, const N
     recorder->setup = setup;
     create_node_set(memory, &recorder->outputs, network, setup->roles, MBG_OUTPUT);
     if (totals->recorded & MBG_RECORD_OUTPUTS) {
-        ALLOCATE(memory, recorder->output_shares, (size_t)totals->shape.outputs * LANES);
+        ALLOCATE(memory, recorder->output_marks, (size_t)totals->shape.outputs * LANES);
     }
     if (totals->recorded & MBG_RECORD_NODES && totals->shape.references) {
         prepare_distances(memory, recorder, network);
@@ -53,32 +53,33 @@ static void record_first_outputs(Recorder *recorder, Plane fresh) {
         add_cell(&recorder->totals->node_cells[output], whole_cell(count));
     }
     EACH_LANE(lane, fresh) {
-        clear_shares(&recorder->output_shares[lane * outputs], outputs);
+        memset(&recorder->output_marks[lane * outputs], 0, outputs * sizeof(uint64_t));
     }
 }
 
+/* With so many bytes of cells, most are far from the processor. */
+enum { MOST_NEAR_BYTES = 1 << 18 };
+
 static void record_output_changes(Recorder *recorder, Step step, const Flips *flips) {
     size_t outputs = recorder->outputs.count;
-    Share *shares = recorder->output_shares + flips->first;
-    Cell *cells = recorder->totals->node_cells + flips->first;
-    uint32_t latest = recorder->totals->latest_node_window;
-    /* With many outputs the cells are far from the processor, so all are asked for first. */
-    Moment moments[LANES];
-    EACH_LISTED(lane, flips->lanes) {
-        Moment now = moments[lane] = moment_in(step, lane);
-        size_t output = flips->codes.lane[lane] / 2;
-        __builtin_prefetch(&cells[now.window * outputs + output], 1);
-        __builtin_prefetch(&shares[lane * outputs + output], 1);
-        latest = now.window > latest ? now.window : latest;
+    uint64_t *restrict marks = recorder->output_marks + flips->first, latest = 0;
+    Cell *restrict cells = recorder->totals->node_cells + flips->first;
+    const double *times = step.lanes->time.lane;
+    if (outputs * recorder->totals->shape.windows * sizeof(Cell) > MOST_NEAR_BYTES) {
+        EACH_LISTED(lane, flips->lanes) {
+            size_t window = whole_time(times[lane], step.origin) >> SHARE_BITS;
+            __builtin_prefetch(&cells[window * outputs + flips->codes.lane[lane] / 2], 1);
+        }
     }
     EACH_LISTED(lane, flips->lanes) {
-        Moment now = moments[lane];
-        uint32_t output = flips->codes.lane[lane] / 2, rises = has_risen(flips, lane);
-        Share *share = &shares[lane * outputs + output];
-        uint32_t before = update_share(share, now, rises);
-        change_share(&cells[now.window * outputs + output], before, share->share, rises);
+        uint64_t time = whole_time(times[lane], step.origin), code = flips->codes.lane[lane];
+        add_flip(&cells[(time >> SHARE_BITS) * outputs + code / 2],
+                 &marks[lane * outputs + code / 2], time, code & 1);
+        latest = time > latest ? time : latest;
     }
-    recorder->totals->latest_node_window = latest;
+    if (latest >> SHARE_BITS > recorder->totals->latest_node_window) {
+        recorder->totals->latest_node_window = (uint32_t)(latest >> SHARE_BITS);
+    }
 }
 
 static void record_outputs(Recorder *recorder, const Step *step) {

@@ -21,7 +21,7 @@ typedef struct {
     uint32_t trajectory_of[LANES];
 
     NodeSet outputs;
-    Share *output_shares; /* by lane and output */
+    uint64_t *output_marks; /* by lane and output, for add_flip */
     StateRecorder states;
     Level levels[LANES];
 

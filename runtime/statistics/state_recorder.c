@@ -6,6 +6,9 @@ enum { MOST_OUTPUTS_WITH_SHARES = 6 };
 /* Costs are counted in moves from one known state to another. */
 enum { COST_OF_NEW_STATE = 8, STEPS_PER_MOVE = 2, FREE_MOVES = 16384, FREE_MOVES_PER_SAMPLE = 4 };
 
+/* Where most steps are moves, the table cannot stay cheap, and that shows in the first few. */
+enum { MOVES_BEFORE_JUDGING = 2 * LANES };
+
 enum { STATES_AT_FIRST_FORECAST = 1 << 17 };
 static const double FORECAST_MARGIN = 1.25;
 
@@ -168,8 +171,9 @@ bool is_table_costly(const StateRecorder *recorder, uint32_t samples) {
     uint64_t cost = recorder->moves + COST_OF_NEW_STATE * totals->state_numbers.entries.count;
     uint64_t allowed =
         FREE_MOVES + FREE_MOVES_PER_SAMPLE * (uint64_t)samples + totals->steps / STEPS_PER_MOVE;
+    bool are_most_moves = recorder->moves > MOVES_BEFORE_JUDGING + totals->steps / STEPS_PER_MOVE;
     return totals->shape.outputs > MOST_OUTPUTS_UNHASHED && totals->shape.windows > 1 &&
-           cost > allowed;
+           (cost > allowed || are_most_moves);
 }
 
 void keep_last_window_only(StateRecorder *recorder) {
@@ -210,8 +214,9 @@ void forecast_table(StateRecorder *recorder, const mbg_setup *setup) {
     double changes = fmin((double)totals->states.changes.count / (double)states, 2);
     double bytes = (double)(entry_size(&totals->state_numbers) + 3 * sizeof(uint32_t)) +
                    changes * sizeof(Change);
-    if (states_to_expect(recorder, setup->samples) * bytes >
-        FORECAST_MARGIN * (double)setup->memory_budget) {
+    double affordable = FORECAST_MARGIN * (double)setup->memory_budget / bytes;
+    double at_most = (double)states * setup->samples / (double)recorder->trajectories;
+    if (at_most > affordable && states_to_expect(recorder, setup->samples) > affordable) {
         recorder->memory->status = MBG_OVER_BUDGET;
     }
 }

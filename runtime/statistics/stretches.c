@@ -19,8 +19,12 @@ typedef struct {
     size_t stretch_count;
 } Sweep;
 
-/* A counting sort. */
-static void sort_changes(Sweep *sweep) {
+/* A counting sort. Returns false when memory fails. */
+static bool sort_changes(Memory *scratch, Sweep *sweep) {
+    ALLOCATE(scratch, sweep->first_change, sweep->histogram->uses.count + 1);
+    if (!ALLOCATE(scratch, sweep->by_category, sweep->histogram->changes.count + 2)) {
+        return false;
+    }
     const Change *changes = sweep->histogram->changes.items;
     uint32_t count = (uint32_t)sweep->histogram->changes.count, *places = sweep->first_change;
     for (uint32_t i = 0; i < count; i++) {
@@ -32,6 +36,7 @@ static void sort_changes(Sweep *sweep) {
     for (uint32_t i = count; i--;) {
         sweep->by_category[--places[changes[i].category]] = i;
     }
+    return true;
 }
 
 static int compare_windows(const void *a, const void *b) {
@@ -154,14 +159,14 @@ static void sweep_category(Sweep *sweep, uint32_t category) {
     sweep->row[windows] = (Cell){0};
 }
 
-static void sweep_by_key(Memory *scratch, Sweep *sweep, const KeyTable *keys) {
+/* Lists by key the categories that may have a share in windows `from` and later, and counts them.
+ */
+static uint32_t list_by_key(Memory *scratch, const Sweep *sweep, const KeyTable *keys,
+                            uint32_t *order) {
     const Histogram *histogram = sweep->histogram;
     const Change *changes = histogram->changes.items;
     const uint32_t *uses = histogram->uses.items;
-    uint32_t *order, count = 0;
-    if (!ALLOCATE(scratch, order, histogram->uses.count)) {
-        return;
-    }
+    uint32_t count = 0;
     /* First, for each category, the logged visits that last until `from` or longer. */
     for (size_t i = 0; i < histogram->changes.count; i++) {
         bool enters = is_entry(&changes[i]);
@@ -173,6 +178,50 @@ static void sweep_by_key(Memory *scratch, Sweep *sweep, const KeyTable *keys) {
         }
     }
     sort_by_key(scratch, keys, order, count);
+    return count;
+}
+
+/* The last window alone needs no sorting of the changes, but only one cell for each category. */
+static void sweep_last_window(Memory *scratch, Sweep *sweep, const uint32_t *order, size_t count) {
+    const Histogram *histogram = sweep->histogram;
+    uint32_t last = sweep->from, *places;
+    Cell *cells; /* their `later` is that of the earlier windows; the first is for all others */
+    ALLOCATE(scratch, cells, count + 1);
+    if (!ALLOCATE(scratch, places, histogram->uses.count)) {
+        return;
+    }
+    for (size_t i = 0; i < count; i++) {
+        places[order[i]] = (uint32_t)i + 1;
+    }
+    const Change *changes = histogram->changes.items;
+    for (size_t i = 0; i < histogram->changes.count; i++) {
+        Change change = changes[i];
+        Cell *cell = &cells[places[change.category]];
+        uint64_t later = cell->later;
+        if (change.window == last) {
+            change_share(cell, change.before, change.after, true);
+        }
+        cell->later = later + (change.window < last ? 2 * (uint64_t)is_entry(&change) - 1 : 0);
+    }
+    for (size_t i = 0; i < count; i++) {
+        Cell cell = cells[i + 1];
+        uint64_t whole = cell.later;
+        uint32_t use = ((const uint32_t *)histogram->uses.items)[order[i]];
+        if (use & HAS_ROW) {
+            const Cell *row = row_in_use(histogram, use);
+            for (uint32_t window = 0; window < last; window++) {
+                whole += row[window].later;
+            }
+            add_cell(&cell, row[last]);
+        }
+        add_stretch(sweep, order[i], last, last + 1, shares_in(cell, whole));
+    }
+}
+
+static void sweep_in_order(Sweep *sweep, const KeyTable *keys, const uint32_t *order,
+                           size_t count) {
+    const Change *changes = sweep->histogram->changes.items;
+    const uint32_t *uses = sweep->histogram->uses.items;
     /* This order is far from that in memory, so each stage of a look-up is asked for ahead. */
     for (size_t i = 0; i < count; i++) {
         if (changes && i + 3 * PREFETCH_DISTANCE < count) {
@@ -195,20 +244,23 @@ mbg_status for_each_stretch(const Histogram *histogram, const KeyTable *keys, ui
     Sweep sweep = {.histogram = histogram, .from = from, .callback = callback, .context = context};
     /* Changes are numbered in 32 bits. */
     Memory scratch = {.status = histogram->changes.count < UINT32_MAX ? MBG_OK : MBG_NO_MEMORY};
-    ALLOCATE(&scratch, sweep.first_change, histogram->uses.count + 1);
-    ALLOCATE(&scratch, sweep.by_category, histogram->changes.count + 2);
     ALLOCATE(&scratch, sweep.row, histogram->row_length);
     ALLOCATE(&scratch, sweep.touched, histogram->row_length + 1);
     ALLOCATE(&scratch, sweep.stretches, STRETCHES_AT_ONCE);
-    if (!scratch.status) {
-        sort_changes(&sweep);
-        if (keys) {
-            sweep_by_key(&scratch, &sweep, keys);
-        } else {
-            for (uint32_t category = 0; category < histogram->uses.count; category++) {
-                sweep_category(&sweep, category);
-            }
+    uint32_t *order;
+    if (keys && ALLOCATE(&scratch, order, histogram->uses.count)) {
+        uint32_t count = list_by_key(&scratch, &sweep, keys, order);
+        if (from == histogram->row_length - 2) {
+            sweep_last_window(&scratch, &sweep, order, count);
+        } else if (sort_changes(&scratch, &sweep)) {
+            sweep_in_order(&sweep, keys, order, count);
         }
+    } else if (sort_changes(&scratch, &sweep)) {
+        for (uint32_t category = 0; category < histogram->uses.count; category++) {
+            sweep_category(&sweep, category);
+        }
+    }
+    if (!scratch.status) {
         callback(context, sweep.stretches, sweep.stretch_count);
     }
     release_memory(&scratch);

@@ -27,15 +27,36 @@ static Builder new_builder(mbg_run *run, unsigned record, const KeyTable *keys) 
     return (Builder){memory, &run->columns, keys, run->totals.finished, NO_KEY};
 }
 
-static void add_row(Builder *builder, uint32_t key, Estimate estimate) {
+/* Room for so many more rows, and for as many states. False when memory fails. */
+static bool make_room(Builder *builder, size_t count, bool has_runs) {
+    Columns *columns = builder->columns;
     Memory *memory = &builder->memory;
+    size_t rows = columns->value.count + count, words = builder->keys->key_words;
+    reserve(memory, &columns->states, columns->states.count + count, words * sizeof(uint64_t));
+    reserve(memory, &columns->value, rows, sizeof(double));
+    reserve(memory, &columns->error, rows, sizeof(double));
+    if (has_runs) {
+        reserve(memory, &columns->state, rows, sizeof(uint32_t));
+        reserve(memory, &columns->first, rows, sizeof(uint32_t));
+        reserve(memory, &columns->stop, rows, sizeof(uint32_t));
+    }
+    return !memory->status;
+}
+
+/* Returns the row's number. The count of `value` stands for every column but `states`. */
+INLINE size_t add_row(Builder *builder, uint32_t key, Estimate estimate) {
+    Columns *columns = builder->columns;
+    size_t words = builder->keys->key_words, row = columns->value.count++;
     if (key != builder->latest_key) {
-        push(memory, &builder->columns->states, key_at(builder->keys, key),
-             builder->keys->key_words * sizeof(uint64_t));
+        uint64_t *state = (uint64_t *)columns->states.items + words * columns->states.count++;
+        for (size_t w = 0; w < words; w++) {
+            state[w] = key_at(builder->keys, key)[w];
+        }
         builder->latest_key = key;
     }
-    push(memory, &builder->columns->value, &estimate.mean, sizeof(double));
-    push(memory, &builder->columns->error, &estimate.error, sizeof(double));
+    ((double *)columns->value.items)[row] = estimate.mean;
+    ((double *)columns->error.items)[row] = estimate.error;
+    return row;
 }
 
 static mbg_status finish(const Builder *builder, mbg_table *table) {
@@ -57,12 +78,16 @@ static mbg_status finish(const Builder *builder, mbg_table *table) {
 
 static void add_runs(void *context, const Stretch *stretches, size_t count) {
     Builder *builder = context;
+    Columns *columns = builder->columns;
+    if (!make_room(builder, count, true)) {
+        return;
+    }
     for (const Stretch *stretch = stretches; stretch < stretches + count; stretch++) {
-        add_row(builder, stretch->category, stretch_estimate(stretch, builder->samples));
-        uint32_t state = (uint32_t)builder->columns->states.count - 1;
-        push(&builder->memory, &builder->columns->state, &state, sizeof state);
-        push(&builder->memory, &builder->columns->first, &stretch->first, sizeof stretch->first);
-        push(&builder->memory, &builder->columns->stop, &stretch->stop, sizeof stretch->stop);
+        size_t row =
+            add_row(builder, stretch->category, stretch_estimate(stretch, builder->samples));
+        ((uint32_t *)columns->state.items)[row] = (uint32_t)columns->states.count - 1;
+        ((uint32_t *)columns->first.items)[row] = stretch->first;
+        ((uint32_t *)columns->stop.items)[row] = stretch->stop;
     }
 }
 
@@ -84,7 +109,7 @@ static mbg_status table_of_sums(mbg_run *run, unsigned record, const KeyTable *k
                                 RowOfSums *row_of_sums, mbg_table *table) {
     Builder builder = new_builder(run, record, keys);
     uint32_t count = (uint32_t)keys->entries.count, *order;
-    if (ALLOCATE(&builder.memory, order, count)) {
+    if (ALLOCATE(&builder.memory, order, count) && make_room(&builder, count, false)) {
         for (uint32_t i = 0; i < count; i++) {
             order[i] = i;
         }

@@ -24,9 +24,14 @@ typedef struct {
     uint32_t rest; /* of the window: above 0, and up to all of it */
 } Moment;
 
-/* For a time in ticks. `origin` is the start of the first window, in the unit of shares. */
+/* A time in ticks, in the unit of shares. `origin` is the start of the first window in that unit.
+ */
+INLINE uint64_t whole_time(double ticks, uint64_t origin) {
+    return (uint64_t)(int64_t)(ticks * WHOLE_WINDOW) - origin;
+}
+
 INLINE Moment moment_at(double ticks, uint64_t origin) {
-    uint64_t time = (uint64_t)(int64_t)(ticks * WHOLE_WINDOW) - origin;
+    uint64_t time = whole_time(ticks, origin);
     return (Moment){(uint32_t)(time >> SHARE_BITS), WHOLE_WINDOW - (uint32_t)(time % WHOLE_WINDOW)};
 }
 
@@ -67,6 +72,19 @@ INLINE void change_share(Cell *cell, uint32_t before, uint32_t after, bool enter
     cell->later += 2 * (uint64_t)enters - 1;
     cell->sum += (uint64_t)growth;
     wide_add(&cell->squares, wide_product(growth, (int64_t)after + before));
+}
+
+/* As update_share and change_share, together, but quicker, for a node. Its `mark`, at first 0,
+ * is the start of its latest flip's window plus the time there that went to the state it left. */
+INLINE void add_flip(Cell *cell, uint64_t *mark, uint64_t time, uint64_t rises) {
+    uint64_t start = time & -(uint64_t)WHOLE_WINDOW, falls = rises - 1;
+    uint64_t earlier = (*mark > start ? *mark : start) - start; /* in the state that is entered */
+    uint64_t rest = start + WHOLE_WINDOW - time;
+    *mark = time - earlier;
+    cell->later += falls | 1;
+    cell->sum += (rest ^ falls) - falls;
+    uint64_t both_shares = 2 * earlier + rest + (falls << (SHARE_BITS + 1));
+    wide_add(&cell->squares, widened((int64_t)(rest * both_shares)));
 }
 
 INLINE Sums whole_shares(uint64_t count) {

@@ -29,7 +29,8 @@ _MOST_OPTIMISED_OPERATORS = 200_000
 _BUSY_UNITS = (
     ("simd/*", "kernels/groups.c", "kernels/lanes_[!p]*"),
     ("statistics/recorder.c", "statistics/state_recorder.c", "statistics/node_set.c"),
-    ("population/*", "text/*", "monitors/scores.c", "statistics/key_table.c"),
+    ("statistics/key_table.c", "statistics/occupancy.c", "statistics/stretches.c", "scores.c"),
+    ("population/*", "text/*"),
 )
 _MODEL_PARTS = ("", "simd", "kernels", "statistics", "monitors")
 # What a population's runtime shares with that of single cells.
