@@ -33,6 +33,7 @@ _Part = TypeVar("_Part")
 
 # Files with these names say nothing of their model, and their folder usually does.
 _GENERIC_NAMES = ("model", "network")
+_FEW_STATES = 500
 
 
 class RunInfo(NamedTuple):
@@ -244,13 +245,19 @@ def decimals_of(number: float) -> int:
 def likeliest_first(distribution: Distribution, count: int | None = None) -> Distribution:
     """The likeliest states; those that are equally likely keep their stable order."""
     states, probability, error = distribution
+    order = _falling_order(probability)[:count]
+    return Distribution(states.take(order, axis=0), probability[order], error[order])
+
+
+def _falling_order(probability: Floats) -> NDArray[np.intp]:
+    if len(probability) < _FEW_STATES:
+        return np.argsort(-probability, kind="stable")
     # NumPy sorts whole numbers much faster than it finds a stable order. So the leading bits of
     # each probability are sorted with its place, which leaves little for the stable sort.
     mask = (1 << len(probability).bit_length()) - 1
     leading = ~np.asarray(probability, np.float64).view(np.int64) & ~mask
     order = np.sort(leading | np.arange(len(probability))) & mask
-    order = order[np.argsort(-probability[order], kind="stable")[:count]]
-    return Distribution(states.take(order, axis=0), probability[order], error[order])
+    return order[np.argsort(-probability[order], kind="stable")]
 
 
 def share_of_samples(share: Floats, samples: int) -> Series:

@@ -3,7 +3,9 @@
 #include <stdlib.h>
 
 /* Looking at this many cells of a row costs about as much as sorting one more window. */
-enum { CELLS_PER_SORTED = 16, MOST_SORTED_BY_INSERTION = 32 };
+enum { CELLS_PER_SORTED = 8, MOST_SORTED_BY_INSERTION = 32 };
+
+enum { CHANGES_AHEAD = 2 * PREFETCH_DISTANCE };
 
 /* One pass over some categories, each summed in turn in one scratch row. */
 typedef struct {
@@ -22,7 +24,8 @@ typedef struct {
 /* A counting sort. Returns false when memory fails. */
 static bool sort_changes(Memory *scratch, Sweep *sweep) {
     ALLOCATE(scratch, sweep->first_change, sweep->histogram->uses.count + 1);
-    if (!ALLOCATE(scratch, sweep->by_category, sweep->histogram->changes.count + 2)) {
+    if (!ALLOCATE(scratch, sweep->by_category,
+                  sweep->histogram->changes.count + 2 + CHANGES_AHEAD)) {
         return false;
     }
     const Change *changes = sweep->histogram->changes.items;
@@ -71,6 +74,7 @@ static size_t gather(Sweep *sweep, uint32_t category) {
         memcpy(sweep->row, row_in_use(histogram, use), row_size(histogram));
     }
     for (uint32_t at = first; at < stop; at++) {
+        __builtin_prefetch(&changes[sweep->by_category[at + CHANGES_AHEAD]]);
         const Change *change = &changes[sweep->by_category[at]];
         change_share(&sweep->row[change->window], change->before, change->after, is_entry(change));
         sweep->touched[count] = change->window;
@@ -124,6 +128,8 @@ INLINE bool sweep_single_visit(Sweep *sweep, uint32_t category) {
     const uint32_t *numbers = &sweep->by_category[sweep->first_change[category]];
     const Change *entry = (const Change *)histogram->changes.items + numbers[0];
     const Change *exit = (const Change *)histogram->changes.items + numbers[1];
+    __builtin_prefetch((const Change *)histogram->changes.items + numbers[CHANGES_AHEAD]);
+    __builtin_prefetch((const Change *)histogram->changes.items + numbers[CHANGES_AHEAD + 1]);
     uint32_t first = entry->window, last = exit->window;
     if (is_entry(exit) | (last + 1 == histogram->row_length)) {
         return false;

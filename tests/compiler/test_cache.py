@@ -340,7 +340,7 @@ def test_a_build_holds_up_neither_cached_models_nor_forked_children(toy, warm, t
 
 
 def test_a_command_parses_a_text_again_only_when_it_has_changed(tmp_path, monkeypatch):
-    monkeypatch.setenv("MABOSSGEN_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("MABOSSGEN_CACHE", str(tmp_path))
     parsed = []
     monkeypatch.setattr(cfg, "parse", lambda *given: parsed.append(given[2]) or parse(*given))
     with reusing(recall):

@@ -276,9 +276,10 @@ def find(name: str) -> Cached | None:
 
 
 def offer(name: str, content: bytes) -> None:
-    """Keep a file that is easily made again, in place of any of that name, if that can be done."""
+    """Keep a file that is easily made again, in place of any of its name, if there is a cache."""
     with suppress(OSError, BuildError):
-        _loadable_directories()[0].write(name, content, size_limit())
+        if (directory := _loadable_directories()[0]).folder.exists():
+            directory.write(name, content, size_limit())
 
 
 def _store(name: str, content: bytes) -> Path:
