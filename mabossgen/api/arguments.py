@@ -155,6 +155,11 @@ def initial_statements(
         initial = column.drop(initial.attrs.get("readouts", "").split(), errors="ignore")
     statements: list[Statement] = []
     for key, value in as_items(initial, "initial states", "{'A': 1, 'B': 0.3}"):
+        if isinstance(value, float) and 0 <= value <= 1 and key in network.indices:
+            # A cohort sets a hundred of these in every row.
+            chances = PlainRows((1 - float(value), float(value)), ((False,), (True,)))
+            statements.append(SetJointInitial((network.name_of(key),), chances))
+            continue
         nodes, names = tuple(node_names(network, key)), _names_in(key)
         what = f"the initial state of {', '.join(names)}"
         if len(nodes) > len(names) == 1 and not hasattr(value, "items"):
