@@ -11,12 +11,14 @@ from command_line import mabossgen as command
 import mabossgen
 from mabossgen import ModelError, OutputError, SimulationError, interventions
 from mabossgen.conditions.condition import Condition
+from mabossgen.parallel.workers import Workers
 from mabossgen.simulation.formulas import values_in
 from mabossgen.simulation.options import RunOptions
 from mabossgen.studies.interventions import race
 from mabossgen.studies.interventions.candidates import Choice, padded
 from mabossgen.studies.interventions.goals import read_goal
 from mabossgen.studies.interventions.sampling import sampler_of
+from mabossgen.studies.interventions.search import RaceFile, Search
 
 # Death needs both survival paths cut. Gate lets Stress kill at a slow rate, and Aside does nothing.
 BND = """
@@ -190,6 +192,18 @@ def test_a_set_on_the_limit_is_named_and_its_supersets_go_on(caplog):
     assert_answers(table, ["In=OFF;Stress=OFF"])
     assert table.attrs["in_doubt"] == ["In=OFF"]
     assert "too close" in caplog.text
+
+
+def test_a_set_just_past_the_limit_among_many_is_settled_before_its_supersets():
+    def sampler(sets, cells, seed):
+        shares = np.where(np.isin(sets, [0, 1]).sum(axis=1) == 2, 0.507, 0.1)[:, None]
+        return np.random.default_rng(seed).binomial(cells, shares) / cells
+
+    choices = [Choice(f"N{at}", False) for at in range(50)]
+    search = Search(choices, 3, Workers(1), lambda done, total: None, RaceFile(None, {}))
+    trial = race.Race([race.Test(read_goal("Death > 0.5", MODEL, "goal"), sampler)], 16)
+    found = search.run(trial, 0)
+    assert (found.answers, found.in_doubt) == ([(0, 1)], [])
 
 
 def test_a_slow_answer_is_warned_of_and_found_at_the_steady_state(caplog):

@@ -87,8 +87,18 @@ class Search(NamedTuple):
             done = sum(counts[:size]) - len(sets)
             for raced in self._race_size(race, sets, seed, found):
                 self.progress(done + raced, sum(counts))
+            if size < len(counts):
+                self._race_again(race, sets, seed, found)
         self.progress(sum(counts), sum(counts))
         return found
+
+    def _race_again(self, race: Race, sets: HeldSets, seed: int, found: Found) -> None:
+        """Give more cells to the few `sets` in doubt, whose many supersets would be so too."""
+        doubtful = [held for held in found.in_doubt if len(held) == sets.shape[1]]
+        if doubtful and race.looks(len(doubtful))[-1] > 2 * race.looks(len(sets))[-1]:
+            del found.in_doubt[-len(doubtful) :]
+            for _ in self._race_size(race, padded(doubtful), derived_seed(seed, "again"), found):
+                pass
 
     def _race_size(self, race: Race, sets: HeldSets, seed: int, found: Found) -> Iterator[int]:
         """Add to what was `found`, and yield now and then how many sets are done."""
@@ -113,6 +123,7 @@ class Search(NamedTuple):
                     held = tuple(some[row].tolist())
                     if verdict == Verdict.PASSED:
                         found.answers.append(held)
+                        found.misses.pop(held, None)
                         continue
                     found.misses[held] = shortfall
                     found.in_doubt += [held] * (verdict == Verdict.IN_DOUBT)
