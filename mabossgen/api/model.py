@@ -1,7 +1,6 @@
 """A network with its settings, as an immutable value that can be changed, run and saved."""
 
 from collections.abc import Iterable, Mapping
-from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +16,7 @@ from mabossgen.formats.rules import with_rules
 from mabossgen.lazy import FloatSeries
 from mabossgen.model.configuration import resolve
 from mabossgen.model.drugs import Drug, RateFactors
-from mabossgen.model.frozen import FrozenDict, freeze_fields
+from mabossgen.model.frozen import FrozenDict, freeze_fields, replaced
 from mabossgen.model.network import Network
 from mabossgen.model.settings import Formula, Settings, with_mutations
 from mabossgen.model.shortcuts import resolved_further, variables_read
@@ -108,7 +107,7 @@ class Model(BaseModel["mabossgen.Result"]):
             read = self._variables_read if change.overrides else frozenset()
             known = resolved_further(self._wild_type, change.statements, change.overrides, read)
         states = {**self._mutations, **change.mutations}
-        changed = copy(self)
+        changed = replaced(self)
         vars(changed).update(
             statements=(*self.statements, *change.statements),
             overrides=FrozenDict({**self.overrides, **change.overrides}),

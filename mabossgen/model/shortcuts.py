@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from itertools import starmap
 
 from mabossgen.model.expressions import Number, references
+from mabossgen.model.frozen import FrozenDict, replaced
 from mabossgen.model.settings import (
     OPTIONS,
     Assigned,
-    InitialStates,
     Settings,
+    single_start,
     with_options,
 )
 from mabossgen.model.statements import (
@@ -35,23 +36,26 @@ def resolved_further(
     for name, value in overrides.items():
         if name in read or name not in settings.variables or not math.isfinite(value):
             return None
-    options, starts = {}, InitialStates()
+    options: dict[str, Assigned] = {}
+    starts: dict[str, float] = {}
     for statement in statements:
         match statement:
             case SetOption(name, Number(value), location) if name in OPTIONS:
                 options[name] = Assigned(value, location)
-            case SetJointInitial(nodes, PlainRows(weights=weights, states=states), location):
-                starts.set_joint(nodes, weights, states, location)
+            # A statement with a location is from a text, whose names are not yet checked.
+            case SetJointInitial((node,), PlainRows((off, on), ((False,), (True,))), None) if (
+                0 <= on <= 1 and off == 1 - on and node not in starts
+            ):
+                starts[node] = on
             case _:
                 return None
     if overrides:
-        settings = replace(settings, variables={**settings.variables, **overrides})
-    if added := starts.groups():
-        started = {node for group in added for node in group.nodes}
-        kept = [group for group in settings.initial if started.isdisjoint(group.nodes)]
-        if any(len(g.nodes) > 1 and not started.isdisjoint(g.nodes) for g in settings.initial):
+        settings = replaced(settings, variables=FrozenDict({**settings.variables, **overrides}))
+    if starts:
+        kept = [group for group in settings.initial if starts.keys().isdisjoint(group.nodes)]
+        if sum(len(g.nodes) > 1 for g in settings.initial) > sum(len(g.nodes) > 1 for g in kept):
             return None
-        settings = replace(settings, initial=(*kept, *added))
+        settings = replaced(settings, initial=(*kept, *starmap(single_start, starts.items())))
     return with_options(settings, options) if options else settings
 
 

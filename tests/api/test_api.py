@@ -290,3 +290,25 @@ def test_two_names_for_one_setting_are_refused(both):
     for call in (model.run, model.with_settings):
         with pytest.raises(mabossgen.ModelError, match="the same setting"):
             call(**both)
+
+
+def test_a_quick_change_gives_what_resolving_everything_anew_does():
+    model = mabossgen.loads(
+        "node A { rate_up = $k; } node B { rate_up = $j; } node C {} node D {}",
+        "$k = 1; $i = 2; $j = 2 * $i; [A, B].istate = 1 [0, 1], 2 [1, 1]; C.istate = 1;",
+    )
+    changes = [
+        lambda each: each.with_initial({"C": 0.3, "D": 1.0}),
+        lambda each: each.with_initial({"A": 0.1}),
+        lambda each: each.with_initial({"D": [2, 3]}),
+        lambda each: each.with_parameters({"k": 3}),
+        lambda each: each.with_parameters({"i": 5}),
+        lambda each: each.with_config("$j = 3 * $k;"),
+        lambda each: each.with_settings(max_time=3, seed=4),
+        lambda each: each.mutate({"B": "OFF", "C": "ON"}),
+    ]
+    for first, second in itertools.product(changes, repeat=2):
+        changed = second(first(model))
+        assert changed.settings == dataclasses.replace(changed).settings
+    with pytest.raises(ModelError, match="unknown node Z"):
+        model.with_config("[Z].istate = 0.5 [0], 0.5 [1];")
