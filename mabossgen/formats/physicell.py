@@ -20,9 +20,16 @@ class Intracellular(NamedTuple):
 
 def read_intracellulars(path: Path) -> list[Intracellular]:
     """The model of each cell definition that has one in the settings at `path`."""
-    elements = _parse(path).iterfind(".//intracellular[@type='maboss']")
-    if found := [_intracellular(element, path) for element in elements]:
-        return found
+    found: dict[str | None, Intracellular] = {}
+    definitions = [*_parse(path).iter("cell_definition")]
+    for definition in definitions:
+        # A definition starts as a copy of its parent or of the first, and may name no files.
+        parent = found.get(definition.get("parent_type", definitions[0].get("name")))
+        element = definition.find(".//intracellular[@type='maboss']")
+        if own := parent if element is None else _intracellular(element, path, parent):
+            found[definition.get("name")] = own
+    if found:
+        return [*dict.fromkeys(found.values())]
     raise ModelError(f'{path} names no model: it has no <intracellular type="maboss">')
 
 
@@ -41,11 +48,16 @@ def _parse(path: Path) -> ElementTree.Element:
         raise ModelError(message, Location(str(path), line, column + 1)) from None
 
 
-def _intracellular(element: ElementTree.Element, path: Path) -> Intracellular:
-    def file(tag: str) -> Path:
-        if name := element.findtext(tag, "").strip():
+def _intracellular(
+    element: ElementTree.Element, path: Path, parent: Intracellular | None
+) -> Intracellular:
+    def file(tag: str, inherited: Path | None) -> Path:
+        if name := element.findtext(tag, "").strip() or inherited:
             return Path(name)
         raise ModelError(f'{path} has an <intracellular type="maboss"> without a <{tag}>')
 
     names = (each.get("intracellular_name") for each in element.iter())
-    return Intracellular(file("bnd_filename"), file("cfg_filename"), tuple(filter(None, names)))
+    bnd, cfg = parent[:2] if parent else (None, None)
+    return Intracellular(
+        file("bnd_filename", bnd), file("cfg_filename", cfg), (*filter(None, names),)
+    )

@@ -7,16 +7,19 @@ from pathlib import Path
 import pytest
 from command_line import mabossgen
 
+from mabossgen.formats.physicell import read_intracellulars
+
 ENGINE = "addons/PhysiBoSS/MaBoSS"
 PREREQUISITE = f"{ENGINE}/engine/src/BooleanNetwork.h"
 SETTINGS = """
 <?xml version="1.0" encoding="UTF-8"?>
 <PhysiCell_settings><!-- ---- <intracellular type="maboss"/> ---- -->
   <title>Growth & death</title><intracellular type="roadrunner"/>
-  <intracellular type="maboss">
+  <cell_definition name="first"><intracellular type="maboss">
     <bnd_filename>./m.bnd</bnd_filename><cfg_filename>m.cfg</cfg_filename>
     <mapping><input intracellular_name="A"/><input intracellular_name="rate"/></mapping>
-  </intracellular>
+  </intracellular></cell_definition>
+  <cell_definition name="mutant"><intracellular type="maboss"/></cell_definition>
 </PhysiCell_settings>
 """
 
@@ -74,7 +77,9 @@ def test_there_is_an_archive_for_each_max_nodes(physicell, monkeypatch):
     shutil.rmtree(physicell / ENGINE)
     before = tree(physicell)
     physiboss(physicell)
-    (physicell / "Makefile").write_text("MABOSS_MAX_NODES = 150\n")
+    (physicell / "Makefile").write_text(
+        "MABOSS_MAX_NODES = 150\nold:\n\trm addons/PhysiBoSS/MaBoSS-env-2.0"
+    )
     monkeypatch.setenv("MABOSS_MAX_NODES", "2000")
     physiboss(physicell)
     sizes = ["", *(f"_{count}n" for count in (128, 150, 256, 512, 1024, 2000))]
@@ -118,6 +123,19 @@ def test_compiling_reads_what_physicell_does_and_names_what_the_model_lacks(phys
     assert outcome.out.strip().endswith(str(next(physicell.glob("mabossgen_compiled/*.so"))))
     assert outcome.err.endswith("m.bnd lacks; did you mean $rate?\n")
     assert outcome.err.count("warning") == 1
+
+
+def test_a_definition_takes_the_files_that_it_omits_from_its_parent(physicell):
+    more = """<cell_definition name="other"><intracellular type="maboss">
+      <bnd_filename>n.bnd</bnd_filename></intracellular></cell_definition>
+    <cell_definition name="plain" parent_type="other"/>
+    <cell_definition name="last" parent_type="plain"><intracellular type="maboss">
+      <cfg_filename>n.cfg</cfg_filename></intracellular></cell_definition></PhysiCell_settings>"""
+    (path := physicell / "config/settings.xml").write_text(
+        SETTINGS.replace("</PhysiCell_settings>", more)
+    )
+    files = {f"{each.bnd} {each.cfg}" for each in read_intracellulars(path)}
+    assert files == {"m.bnd m.cfg", "n.bnd m.cfg", "n.bnd n.cfg"}
 
 
 @pytest.mark.parametrize(

@@ -121,7 +121,7 @@ def _makefile(physicell: Path) -> str:
 
 
 def _check_makefile(physicell: Path) -> None:
-    if "PhysiBoSS/MaBoSS-env-2.0" in re.sub("#.*", "", _makefile(physicell)):
+    if re.search(r"(?m)^\s*MABOSS_DIR\b[^#\n]*MaBoSS-env-2\.0", _makefile(physicell)):
         raise OutputError(
             f"{physicell / 'Makefile'} is of an older PhysiCell, and looks for libMaBoSS in "
             f"MaBoSS-env-2.0; mabossgen needs PhysiCell 1.14 and a Makefile that names {_ENGINE}"
