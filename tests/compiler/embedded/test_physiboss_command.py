@@ -146,7 +146,7 @@ def test_a_definition_takes_the_files_that_it_omits_from_its_parent(physicell):
         ("config/settings.xml", SETTINGS.replace("m.cfg", ""), "without a <cfg_filename>"),
         ("config/settings.xml", SETTINGS.replace("m.cfg", "n.cfg"), "n.cfg: no such file"),
         ("m.cfg", "A.schedule = 1:0;", "gives A a schedule"),
-        ("m.bnd", "node A {} death { rate = 1; }", "of a population"),
+        ("m.bnd", "node A {} death { rate = 1; }", "a population"),
     ],
     ids=["xml", "empty", "tag", "file", "schedule", "population"],
 )
