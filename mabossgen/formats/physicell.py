@@ -20,16 +20,17 @@ class Intracellular(NamedTuple):
 
 def read_intracellulars(path: Path) -> list[Intracellular]:
     """The model of each cell definition that has one in the settings at `path`."""
-    found: dict[str | None, Intracellular] = {}
-    definitions = [*_parse(path).iter("cell_definition")]
+    root, found = _parse(path), []
+    definitions = [*root.iter("cell_definition")] or [root]
+    by_name: dict[str | None, Intracellular | None] = {}
     for definition in definitions:
         # A definition starts as a copy of its parent or of the first, and may name no files.
-        parent = found.get(definition.get("parent_type", definitions[0].get("name")))
-        element = definition.find(".//intracellular[@type='maboss']")
-        if own := parent if element is None else _intracellular(element, path, parent):
-            found[definition.get("name")] = own
+        own = by_name.get(definition.get("parent_type", definitions[0].get("name")))
+        for element in definition.iterfind(".//intracellular[@type='maboss']"):
+            found.append(own := _intracellular(element, path, own))
+        by_name[definition.get("name")] = own
     if found:
-        return [*dict.fromkeys(found.values())]
+        return found
     raise ModelError(f'{path} names no model: it has no <intracellular type="maboss">')
 
 
