@@ -7,17 +7,21 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from mabossgen.ensembles.blocks import portions_by_block
 from mabossgen.ensembles.engine import Plan
 from mabossgen.errors import ModelError
 from mabossgen.formats.tables import text_field
 from mabossgen.lazy import Axes, pd
+from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 from mabossgen.results.files.saving import MEMBERS_SUFFIX, Files, save
 from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.record import Record, beside_errors
 from mabossgen.results.result import Result
 from mabossgen.results.states import with_error_names
-from mabossgen.simulation.estimates import Estimates, Series, Trace
+from mabossgen.simulation.estimates import Estimates, Floats, Series, Trace
 
 _LABEL = "member"
 
@@ -38,6 +42,21 @@ class EnsembleRecord(Record):
     def replay(self, count: int) -> Iterator[Trace]:
         """So many of the trajectories, spread evenly over the members."""
         return self.require(self.plan, "trajectories").traces(count)
+
+    def replay_weights(self, count: int) -> Floats | None:
+        """Members count alike, though some have one more of these trajectories than others."""
+        if not (self.plan and self.plan.weighs_members):
+            return None
+        counts = self.plan.counts
+        blocks = portions_by_block(counts, self.plan.tabulated.batches, min(count, sum(counts)))
+        members = [each.member for block in blocks for each in block for _ in range(each.traced)]
+        if len({*members}) < len(counts):
+            warn(
+                f"{count:,} trajectories leave out some of the {len(counts):,} members, which may "
+                "bias the clusters' shares; take more"
+            )
+        traced = np.bincount(members)
+        return np.asarray(traced.max() / traced[members], np.float64)
 
     def of_member(self, member: int) -> Record:
         """One member's own record, if the run kept it. It has no trajectories to replay."""

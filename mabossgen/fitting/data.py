@@ -63,6 +63,7 @@ def read_data(
     ended = attributes_of(source).get("max_time", 0)
     if times_at is None and not ended:
         raise given.column_error("the data need a column called time", 0)
+    later = _half_window(given, attributes_of(source).get("time_tick"))
     groups: dict[str, tuple[Condition, list[_Measurement]]] = {}
     for row, condition in enumerate(given.conditions):
         named = replace(condition, label="", mutations=dict(sorted(condition.mutations.items())))
@@ -77,7 +78,7 @@ def read_data(
             if time is None and times_at is not None:
                 raise given.error("this row has shares but no time", row, times_at)
             _, group = groups.setdefault(named.label, (named, []))
-            group.append(_Measurement(ended if time is None else time, name, share, error))
+            group.append(_Measurement(ended if time is None else time + later, name, share, error))
     found = [each for _, group in groups.values() for each in group]
     if not any(each.time for each in found):
         raise ModelError(
@@ -90,6 +91,25 @@ def read_data(
         warn(f"{given.table.source}: {unknown:,} values have no error, and get the others' median")
     order = dict.fromkeys([*model.nodes, *given.measured])
     return _grouped(tuple(name for name in order if name in given.measured), [*groups.values()])
+
+
+def _half_window(given: ConditionTable, tick: float | None) -> float:
+    """What to add to the times of a run's own curves, whose rows are windows of one `tick`."""
+    settings, table = given.model.settings, given.table
+    if (at := given.own.get("time")) is None:
+        return 0
+    if tick and tick > 0:
+        if not settings.discrete_time:  # In discrete time nothing changes within a window.
+            warn(f"a run's curves are means over windows of {tick:g}, fitted at their middles")
+        return tick / 2
+    times = sorted({given.read(row, at, given.numbers.read) or 0 for row in range(len(table.rows))})
+    is_like_curves = table.header.cells[at] == "Time" and len(times) == settings.window_count
+    if is_like_curves and np.allclose(times, settings.time_tick * np.arange(len(times))):
+        warn(
+            f"{table.source}: if these are a run's curves, each time is the start of a window; "
+            f"add {settings.time_tick / 2:g} to fit them at their middles"
+        )
+    return 0
 
 
 def _error(given: ConditionTable, row: int, name: str, most: float) -> float:

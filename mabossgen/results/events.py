@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mabossgen.errors import BudgetError, ModelError, suggestion
 from mabossgen.lazy import FloatSeries, pd
-from mabossgen.results.record import Record, share_of_samples
+from mabossgen.results.record import Record, likeliest_first
 from mabossgen.results.states import with_error_names
-from mabossgen.simulation.estimates import Floats
+from mabossgen.simulation.estimates import Floats, States
 from mabossgen.simulation.events import EVENT_INTERVALS, EVENT_TIMES, EVENTS, Intervals
 from mabossgen.simulation.first_times import STATISTICS, FirstTimes
 
@@ -27,7 +28,7 @@ def first_times(record: Record) -> dict[str, FirstTimes]:
 
 def times_by_cell(record: Record) -> Floats:
     """A row for each cell and a column for each event, with its first time or NaN."""
-    times: Floats = _by_cell(record, EVENT_TIMES.name)
+    times: Floats = _by_cell(record, EVENT_TIMES.name).times
     return times
 
 
@@ -53,22 +54,25 @@ def _by_cell(record: Record, name: str) -> Any:
 
 def orders(record: Record) -> tuple[list[str], Floats, Floats]:
     """The orders of first events, commonest first, with their shares of the cells and errors."""
-    names, times = [*first_times(record)], times_by_cell(record)
-    # An event's rank is the number of those before it, so events that came together share one.
-    ranks = np.zeros(times.shape, np.min_scalar_type(-len(names)))
-    for column in times.T:
-        ranks += column[:, None] < times
-    ranks[np.isnan(times)] = -1
-    rows, counts = np.unique(ranks.view(f"V{ranks[0].nbytes}"), return_counts=True)
+    names, found = [*first_times(record)], _by_cell(record, EVENT_TIMES.name).orders
+    states, share, error = likeliest_first(found)
     labels = []
-    for row in rows.view(ranks.dtype).reshape(len(rows), -1).tolist():
+    for row in np.ascontiguousarray(states).view(np.uint16).tolist():
         groups = [
-            " = ".join(name for name, own in zip(names, row, strict=True) if own == rank)
-            for rank in sorted({*row} - {-1})
+            " = ".join(name for name, own in zip(names, row, strict=False) if own == rank)
+            for rank in sorted({*row} - {0})
         ]
         labels.append(" < ".join(groups) or NO_EVENT)
-    order = np.argsort(-counts, kind="stable")
-    return [labels[at] for at in order], *share_of_samples(counts[order] / len(times), len(times))
+    return labels, share, error
+
+
+def ranks_of(labels: Sequence[str], names: Sequence[str]) -> States:
+    """The orders that have these `labels`, as `CellTimes` holds them."""
+    ranks = np.zeros((len(labels), len(names) + -len(names) % 4), np.uint16)
+    for row, label in zip(ranks, labels, strict=True):
+        for group in label.split(" < "):
+            row[: len(names)][np.isin(names, group.split(" = "))] = np.count_nonzero(row) + 1
+    return ranks.view(np.uint64)
 
 
 def summary_table(record: Record) -> pd.DataFrame:

@@ -188,6 +188,10 @@ class Record:
         run = self.require(self.run, "trajectories")
         return traces(run.program, run.settings, self.estimates, count)
 
+    def replay_weights(self, count: int) -> Floats | None:
+        """What each trajectory of `replay` counts for, unless all count alike."""
+        return None
+
     def require(self, part: _Part | None, description: str) -> _Part:
         """A part of the estimates, or an error that says why there is none."""
         if part is not None:

@@ -73,7 +73,8 @@ def estimate(
 
     states, shares = time_shares(record.replay(int(trajectories)))
     labels = cluster_labels(shares, float(threshold))
-    return average_clusters(states, shares, labels), Trajectories(states, shares, labels)
+    weights = record.replay_weights(int(trajectories))
+    return average_clusters(states, shares, labels, weights), Trajectories(states, shares, labels)
 
 
 def warn_of_transients(clustered: Trajectories) -> None:
@@ -126,23 +127,27 @@ def _block_shares(trace: Trace) -> tuple[States, Shares]:
     return states, Shares(sums, columns, np.searchsorted(rows, np.arange(count + 1)))
 
 
-def average_clusters(states: States, shares: Shares, labels: Integers) -> Clusters:
+def average_clusters(
+    states: States, shares: Shares, labels: Integers, weights: Floats | None = None
+) -> Clusters:
     """The mean share of time in each state, with its error, for each cluster.
 
-    `shares` has a row for each trajectory, and `labels` gives that row's cluster.
+    `shares` has a row for each trajectory, `labels` gives its cluster, and `weights` its weight.
     """
-    sizes = np.bincount(labels)
+    weights = np.ones(len(labels)) if weights is None else weights
+    sizes, of_entry = np.bincount(labels, weights), np.repeat(weights, np.diff(shares.indptr))
     pair_of_entry = np.repeat(labels, np.diff(shares.indptr)) * len(states) + shares.indices
-    pairs, pair, visitors = np.unique(pair_of_entry, return_inverse=True, return_counts=True)
+    pairs, pair = np.unique(pair_of_entry, return_inverse=True)
     cluster, state = np.divmod(pairs, len(states))
     size = sizes[cluster]
 
-    mean: Floats = np.bincount(pair, shares.data) / size
+    mean: Floats = np.bincount(pair, of_entry * shares.data) / size
     # Members that never came to a state count too, with a share of 0.
-    squares = np.bincount(pair, (shares.data - mean[pair]) ** 2) + (size - visitors) * mean**2
-    error = np.sqrt(squares / (size * np.maximum(size - 1, 1)))
+    absent = np.maximum(size - np.bincount(pair, of_entry), 0)
+    squares = np.bincount(pair, of_entry * (shares.data - mean[pair]) ** 2) + absent * mean**2
+    error = np.sqrt(squares / (size * np.maximum(np.bincount(labels)[cluster] - 1, 1)))
     offsets = np.searchsorted(cluster, np.arange(len(sizes) + 1))
-    share = share_of_samples(sizes / len(labels), len(labels))
+    share = share_of_samples(sizes / weights.sum(), len(labels))
     return Clusters(share, offsets, states[state], mean, error)
 
 

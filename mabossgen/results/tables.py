@@ -45,7 +45,10 @@ def over_time(record: Record, names: Sequence[str], series: Series, errors: bool
     columns = with_error_names(names) if errors else names
     is_reused = names is record.outputs or len(columns) <= _FEW_COLUMNS
     index = _columns(*columns).view() if is_reused else pd.Index(columns)
-    return pd.DataFrame(values, _time_index(record), index, copy=False)
+    table = pd.DataFrame(values, _time_index(record), index, copy=False)
+    if names == record.measured:  # It tells `fit` that the times are the starts of windows.
+        table.attrs["time_tick"] = record.time_tick
+    return table
 
 
 def states(record: Record, errors: bool, top: int | None, min_probability: float) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mabossgen.errors import BudgetError
 from mabossgen.model.settings import Settings
 from mabossgen.simulation.arrays import tally_rows
-from mabossgen.simulation.estimates import Estimates, Floats
+from mabossgen.simulation.estimates import Distribution, Estimates, Floats, distinct_states
 from mabossgen.simulation.first_times import FirstTimes, pooled
 from mabossgen.simulation.formulas import checked_bound
 from mabossgen.simulation.job import Job, constant
@@ -28,6 +28,17 @@ class Intervals(NamedTuple):
 
     cells: NDArray[np.int64]
     lengths: Floats
+
+
+class CellTimes(NamedTuple):
+    """Each cell's first `times`, by event, and the share of each of their `orders`.
+
+    A state of the latter holds 16 bits for each event: 0 if it never came, or else 1 more than the
+    number of those before it. So events that came together share a rank.
+    """
+
+    times: Floats
+    orders: Distribution
 
 
 def event_columns(settings: Settings) -> list[str]:
@@ -100,11 +111,18 @@ def _read_times(run: KernelRun) -> Values:
     times = np.full((run.report().finished, len(rows)), math.nan)
     for column, (keys, ticks) in zip(times.T, rows, strict=True):
         column[keys >> np.uint64(32)] = ticks.view(np.float64) * run.job.numbers["time_tick"]
-    return {EVENT_TIMES.name: times}
+    ranks = np.zeros((len(times), len(rows) + -len(rows) % 4), np.uint16)
+    for column, own in zip(ranks.T, times.T, strict=False):
+        column[:] = (times < own[:, None]).sum(axis=1) + ~np.isnan(own)
+    states, places = distinct_states(ranks.view(np.uint64))
+    shares = np.bincount(places) / len(times)
+    errors = np.sqrt(shares * (1 - shares) / max(len(times) - 1, 1))
+    return {EVENT_TIMES.name: CellTimes(times, Distribution(states, shares, errors))}
 
 
 def _pool_times(pooling: Pooling) -> Values:
-    return {EVENT_TIMES.name: np.concatenate(pooling.parts(EVENT_TIMES.name))}
+    times, orders = zip(*pooling.parts(EVENT_TIMES.name), strict=True)
+    return {EVENT_TIMES.name: CellTimes(np.concatenate(times), pooling.distribution(orders))}
 
 
 def _request_intervals(job: Job, settings: Settings) -> Job:
@@ -133,7 +151,7 @@ def _pool_intervals(pooling: Pooling) -> Values:
 
 # By event, its `FirstTimes`. Their size does not grow with the samples.
 EVENTS = Quantity("events", _read_events, _pool_events, request=_request_events)
-# A row for each cell and a column for each event.
+# Their `CellTimes`.
 EVENT_TIMES = Quantity("event times", _read_times, _pool_times, request=_request_times, cost=1)
 # By event, its `Intervals`.
 EVENT_INTERVALS = Quantity(

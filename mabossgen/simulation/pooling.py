@@ -77,6 +77,17 @@ class Pooling:
         sums = self._sums(owners, probability, error)
         return Distribution(states, *self._estimate(*(sums_by(each, places) for each in sums)))
 
+    def graph(self, parts: Sequence[Graph]) -> Graph:
+        """The changes that all sets made, by their weights, and the mean stay before each."""
+        source, target, changes, duration = map(np.concatenate, zip(*parts, strict=True))
+        samples = np.array([each.samples for each in self.sets])
+        factors = self.weights / samples * (samples.sum() / self.weight.total)
+        changes = changes * np.repeat(factors, [len(part.changes) for part in parts])
+        edges, places = distinct_states(np.hstack([source, target]))
+        counts, times = (sums_by(each, places) for each in (changes, changes * duration))
+        source, target = np.hsplit(edges, 2)
+        return Graph(source, target, counts, times / counts)
+
     def runs(self, parts: Sequence[StateRuns]) -> StateRuns:
         """Pool states over time. A run adds its sums at its first window, until its stop."""
         listed, own_state, first, stop, mean, error = map(np.concatenate, zip(*parts, strict=True))
@@ -112,12 +123,3 @@ def entropy_of(runs: StateRuns, windows: int) -> Floats:
     np.add.at(changes, runs.first, terms)
     np.subtract.at(changes, runs.stop, terms)
     return np.cumsum(changes[:-1]).astype(np.float64) * _ENTROPY_UNIT
-
-
-def pooled_graph(parts: Sequence[Graph]) -> Graph:
-    """The changes that all sets made, and the mean stay before each."""
-    source, target, changes, duration = map(np.concatenate, zip(*parts, strict=True))
-    edges, places = distinct_states(np.hstack([source, target]))
-    counts, times = (sums_by(each, places) for each in (changes, changes * duration))
-    source, target = np.hsplit(edges, 2)
-    return Graph(source, target, counts, times / counts)

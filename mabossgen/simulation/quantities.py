@@ -14,7 +14,7 @@ from mabossgen.simulation import arrays
 from mabossgen.simulation.estimates import Deferred, Estimates, Graph
 from mabossgen.simulation.job import Job, constant
 from mabossgen.simulation.kernel import KernelRun
-from mabossgen.simulation.pooling import Pooling, entropy_of, pooled_graph
+from mabossgen.simulation.pooling import Pooling, entropy_of
 from mabossgen.simulation.readouts import with_readouts
 
 # By the name of a field of `Estimates`, or else of an entry in its `extras`.
@@ -104,7 +104,7 @@ def _read_graph(run: KernelRun) -> Values:
 
 
 def _pool_graph(pooling: Pooling) -> Values:
-    return {"graph": pooled_graph(pooling.parts("graph"))}
+    return {"graph": pooling.graph(pooling.parts("graph"))}
 
 
 def _read_last_states(run: KernelRun) -> Values:

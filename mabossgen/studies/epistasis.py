@@ -85,7 +85,7 @@ def epistasis(
     about = attributes_of(table)
     nodes = about.get("model_nodes", "").split()
     output, pairs, probability, error = _read_screen(table, str(output), nodes)
-    is_divided = probability[0, 0] >= _LEAST_DIVISOR
+    is_divided = abs(probability[0, 0]) >= _LEAST_DIVISOR  # A readout may be negative.
 
     def fitness(values: Floats) -> Floats:
         return values[1:] / values[0] if is_divided else values[1:]

@@ -294,7 +294,11 @@ def test_the_plot_keeps_the_distances_between_three_members(result):
 def test_members_count_alike_however_the_samples_divide(samples):
     settings = "S.istate = 1; max_time = 50; time_tick = 10;"
     pair = [mabossgen.loads(f"node S {{}} G : {rule}", settings) for rule in ("S", "!S")]
-    result = mabossgen.load_ensemble(pair * 200).run(samples=samples)
+    ensemble = mabossgen.load_ensemble(pair * 200).with_config("G.istate = 0; G.in_graph = 1;")
+    result = ensemble.with_events({"on": "G"}).run(samples=samples)
+    assert result.event_orders().share.tolist() == [0.5, 0.5]
+    assert result.observed_graph().Count.tolist() == pytest.approx([samples / 2])
+    assert result.stationary(900).ClusterProba.to_numpy() == pytest.approx(0.5)
     assert result.samples == samples
     assert result.nodes()["G"].iloc[-1] == 0.5
     assert result.states().iloc[-1].tolist() == result.fixed_points().Proba.tolist() == [0.5, 0.5]

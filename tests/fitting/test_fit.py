@@ -177,6 +177,9 @@ def test_a_discrete_time_is_that_of_a_run(exact):
     data = pd.DataFrame({"time": [3], "A": share, "A_error": 0.005})
     fitted = mabossgen.fit(model, data, "k", (0.1, 2), time_tick=1, exact=exact)
     assert fitted.parameters["k"] == pytest.approx(0.5, abs=1e-5 if exact else 0.01)
+    curves = model.run(max_time=4, time_tick=1, exact=True).nodes().assign(A_error=0.005)
+    fitted = mabossgen.fit(model, curves, "k", (0.1, 2), time_tick=1, exact=exact)
+    assert fitted.parameters["k"] == pytest.approx(0.5, abs=1e-5 if exact else 0.01)
 
 
 @pytest.mark.parametrize("exact", [True, False])

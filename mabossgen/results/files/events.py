@@ -13,8 +13,8 @@ from mabossgen.results.files.notation import TEN_DIGITS, Notation
 from mabossgen.results.files.rows import Row
 from mabossgen.results.record import Record
 from mabossgen.results.states import with_error_names
-from mabossgen.simulation.estimates import Deferred, Floats
-from mabossgen.simulation.events import EVENT_INTERVALS, EVENT_TIMES, EVENTS, Intervals
+from mabossgen.simulation.estimates import Deferred, Distribution, Floats
+from mabossgen.simulation.events import EVENT_INTERVALS, EVENT_TIMES, EVENTS, CellTimes, Intervals
 from mabossgen.simulation.first_times import STATISTICS, FirstTimes
 
 _SUMMARY, _CURVES = "_events", "_event_curves"
@@ -94,13 +94,14 @@ def read_events(
             numbers.append([*row.numbers(texts), *[math.nan] * (len(header) - 1 - len(texts))])
         return first, np.array(labels, str), np.array(numbers).reshape(-1, len(header) - 1)
 
-    def times() -> Floats:
+    def times() -> CellTimes:
         first, _, numbers = table(_TIMES, ["cell", *found])
         if len(numbers) != (samples or len(numbers)) or not len(numbers):
             raise first.refuse(
                 f"found {len(numbers):,} of {samples:,} cells; is the file cut short?"
             )
-        return numbers
+        _, labels, shares = table(_ORDERS, _HEADERS[_ORDERS])
+        return CellTimes(numbers, Distribution(events.ranks_of(labels, [*found]), *shares.T))
 
     def intervals() -> dict[str, Intervals]:
         first, labels, numbers = table(_INTERVALS, _HEADERS[_INTERVALS])
