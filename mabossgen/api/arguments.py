@@ -96,7 +96,7 @@ def each_node_once(network: Network, pairs: Iterable[tuple[Any, Any]], what: str
 
 def _by_node(network: Network, key: Any, value: Any) -> Iterator[tuple[str, Any]]:
     if value is STORED:
-        yield from network.stored.mutant(key).items()
+        yield from network.stored.mutant(key).held.items()
         return
     for name in _names_in(key):
         if name in network.levels and not _is_release(value):

@@ -8,6 +8,7 @@ from mabossgen.api import arguments
 from mabossgen.api.doses import drugs_given
 from mabossgen.formats.cfg import parse_configuration
 from mabossgen.formats.formulas import Kind, with_formulas
+from mabossgen.formats.rules import stored_rules
 from mabossgen.lazy import pd
 from mabossgen.model.drugs import Drug, RateFactors
 from mabossgen.model.frozen import FrozenDict
@@ -106,7 +107,9 @@ class BaseModel(ABC, Generic[_Result_co]):
         >>> model.mutate({"Signal": "OFF"}).mutations
         {'Signal': 'OFF'}
         """
-        return self._changed(Change(mutations=arguments.mutation_states(self.network, mutations)))
+        model = self._changed(Change(mutations=arguments.mutation_states(self.network, mutations)))
+        rules = isinstance(mutations, str) and stored_rules(self.network, mutations)
+        return model.with_rules(rules) if rules else model
 
     def treat(
         self,

@@ -215,6 +215,9 @@ def load_model(arguments: argparse.Namespace) -> Model:
     except ModelError:
         _note_unread_configuration(arguments)
         raise
+    # A stored mutant may change rules too.
+    for name in (name for name, value in arguments.mutate if value is STORED):
+        model = model.mutate(name)
     return with_treatments(model, arguments)
 
 

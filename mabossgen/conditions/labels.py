@@ -10,6 +10,7 @@ from mabossgen.api.base import BaseModel
 from mabossgen.api.doses import drugs_given
 from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError, suggestion
+from mabossgen.formats.rules import stored_rules
 from mabossgen.model.drugs import Drug
 from mabossgen.model.levels import level_states
 
@@ -79,7 +80,9 @@ def variable_name(model: BaseModel[Any], name: object) -> str:
 def _parse_part(model: BaseModel[Any], part: str, kind: LabelKind, regimen: Regimen) -> Condition:
     network = model.network
     if part in network.stored.mutants and not (kind == "treatment" and network.has(part)):
-        return Condition(part, mutations=network.stored.mutant(part))
+        return Condition(
+            part, mutations=network.stored.mutant(part).held, rules=stored_rules(network, part)
+        )
     if _NO_CHANGE.fullmatch(part) and (part == "WT" or not network.has(part)):
         return Condition(part)
     if match := _VARIABLE.fullmatch(part):

@@ -7,10 +7,12 @@ from dataclasses import replace
 from mabossgen.errors import Location, ModelError
 from mabossgen.formats.parsing import TRUTH_WORDS, ExpressionBuilder, parse
 from mabossgen.formats.precedence import finished
+from mabossgen.formats.printing import format_expression
 from mabossgen.model.expressions import (
     Alias,
     Expression,
     NodeRef,
+    Number,
     Variable,
     substitute,
 )
@@ -41,6 +43,17 @@ def with_rules(
                     "nothing; change its rate_up and rate_down in the .bnd"
                 )
     return tuple(changed)
+
+
+def stored_rules(network: Network, mutant: str) -> dict[str, str]:
+    """The rules that the stored `mutant` changes, as `with_rules` takes them."""
+
+    def rule(name: str, seen: Mapping[str, bool]) -> str:
+        fixed: dict[Expression, Expression] = {NodeRef(x): Number(float(seen[x])) for x in seen}
+        logic = network.nodes[network.index(name)].attributes["logic"]
+        return format_expression(substitute(logic, lambda word: fixed.get(word, word)))
+
+    return {name: rule(name, seen) for name, seen in network.stored.mutant(mutant).seen.items()}
 
 
 def with_logic(node: Node, logic: Expression) -> Node:

@@ -100,18 +100,25 @@ class CellEvents:
         return CellEvents(rewrite(self.death), tuple(divisions))
 
 
+class StoredMutant(NamedTuple):
+    """The nodes that a mutant holds, and the fixed states in which some rules see others."""
+
+    held: Mapping[str, bool]
+    seen: Mapping[str, Mapping[str, bool]]
+
+
 class Stored(NamedTuple):
     """The mutants and initial states that a model's file holds, by name."""
 
-    # The nodes that each mutant holds, or a text that says why it cannot be used.
-    mutants: Mapping[str, Mapping[str, bool] | str] = FrozenDict()
+    # A text in place of a mutant says why it cannot be used.
+    mutants: Mapping[str, StoredMutant | str] = FrozenDict()
     states: Mapping[str, tuple[Statement, ...]] = FrozenDict()
 
-    def mutant(self, name: str) -> Mapping[str, bool]:
-        """The nodes that the mutant of this `name` holds."""
-        if isinstance(held := _stored(self.mutants, name, "mutant", "NODE=ON or NODE=OFF"), str):
-            raise ModelError(f"the stored mutant {name} {held}")
-        return held
+    def mutant(self, name: str) -> StoredMutant:
+        """The mutant of this `name`, or an error if it cannot be used."""
+        if isinstance(found := _stored(self.mutants, name, "mutant", "NODE=ON or NODE=OFF"), str):
+            raise ModelError(f"the stored mutant {name} {found}")
+        return found
 
     def state(self, name: str) -> tuple[Statement, ...]:
         """The statements that set the initial state of this `name`."""

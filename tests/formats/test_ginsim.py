@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 import zipfile
 
 import numpy as np
@@ -143,9 +144,13 @@ def test_stored_mutants_and_states(path, model):
     assert model.with_initial("input_2") == model.with_initial({"S": {1: 1, 3: 1}, "V": 0})
     rows = pd.DataFrame({"mutant": ["X low", "X KO, V E1"]})
     assert list(mabossgen.sweep(model, rows, exact=True).X_b1.round(6)) == [1, 0]
-    for name, message in {"deaf": "changes the rule of X", "X lo": "did you mean X low"}.items():
-        with pytest.raises(ModelError, match=message):
-            model.mutate(name)
+    with pytest.raises(ModelError, match="did you mean X low"):
+        model.mutate("X lo")
+    deaf = model.mutate("deaf").with_outputs(["S", "X"])
+    ends = mabossgen.sweep(model, pd.DataFrame({"mutant": ["deaf"]}), exact=True).round(6)
+    assert (level_of(deaf), ends.X_b1[0], ends.S_b2[0]) == (0, 0, 1)
+    assert command("convert", path, "--mutate", "deaf", "-o", path.with_name("m.bnet")).status == 0
+    assert not re.search("X_b., .*S_b", path.with_name("m.bnet").read_text())
     out = command(
         "check", path, "--mutate", "X KO, V E1", "--initial", "input_2", "--outputs", "X"
     ).out

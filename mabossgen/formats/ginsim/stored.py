@@ -8,13 +8,14 @@ from collections.abc import Collection, Iterator, Mapping
 from mabossgen.formats.levels import Species
 from mabossgen.formats.xml_text import Element, checked_elements
 from mabossgen.model.frozen import FrozenDict
+from mabossgen.model.network import StoredMutant
 from mabossgen.model.statements import PlainRows, SetJointInitial, Statement
 
 
 def stored_mutants(
     text: str, source: str, species: Mapping[str, Species]
-) -> Mapping[str, Mapping[str, bool] | str]:
-    """The nodes that each mutant in `text` holds. `source` names the text in messages."""
+) -> Mapping[str, StoredMutant | str]:
+    """Each mutant in `text`, by its name. `source` names the text in messages."""
     changes: dict[str, list[Element]] = {}
     latest: list[Element] = []
     for element in _elements(text, source, ("mutant", "change", "regulatorChange")):
@@ -22,7 +23,7 @@ def stored_mutants(
             latest = changes[_own_name(element, changes)] = []
         else:
             latest.append(element)
-    return FrozenDict({name: _held(each, species) for name, each in changes.items()})
+    return FrozenDict({name: _mutant(each, species) for name, each in changes.items()})
 
 
 def stored_states(
@@ -48,20 +49,29 @@ def _own_name(element: Element, taken: Collection[str]) -> str:
     return name
 
 
-def _held(changes: list[Element], species: Mapping[str, Species]) -> Mapping[str, bool] | str:
-    """A change keeps its target from level `min` to level `max`, and lets it move between them."""
+def _mutant(changes: list[Element], species: Mapping[str, Species]) -> StoredMutant | str:
+    """A change keeps its target between two levels, or shows it a regulator at a fixed level."""
     held = {}
+    seen: dict[str, dict[str, bool]] = {}
     for change in changes:
         target = change.attributes.get("target", "")
-        if target not in species:
-            return f"names {target}, which is no longer in the model"
-        if "regulator" in change.attributes or change.attributes.get("condition", "").strip():
+        regulator = change.attributes.get("regulator")
+        if lost := {target, regulator or target} - species.keys():
+            return f"names {min(lost)}, which is no longer in the model"
+        nodes = species[target].nodes
+        # The rules of a species with levels also read its nodes to move one level at a time.
+        if change.attributes.get("condition", "").strip() or (regulator == target and nodes[1:]):
             return f"changes the rule of {target} instead of holding it; use with_rules for that"
+        if regulator:
+            shown = enumerate(species[regulator].nodes)
+            fixed = {node.name: below < change.level("value") for below, node in shown}
+            seen |= {node.name: seen.get(node.name, {}) | fixed for node in nodes}
+            continue
         least, most = change.level("min"), change.level("max")
-        for level, node in enumerate(species[target].nodes, 1):
+        for level, node in enumerate(nodes, 1):
             if not least < level <= most:
                 held[node.name] = level <= least
-    return FrozenDict(held)
+    return StoredMutant(FrozenDict(held), FrozenDict(seen))
 
 
 def _starts(state: Element, species: Mapping[str, Species]) -> Iterator[Statement]:
