@@ -283,9 +283,9 @@ class BaseModel(ABC, Generic[_Result_co]):
         limit
             A model with more than this is refused.
         **options
-            As in `run`. `max_time` is quadrupled until every cell has entered one, or the cells
-            have made 10,000 flips each (and 100 million in all). The share that is then left over
-            is warned of, and kept in the table's `attrs["not_entered"]`.
+            As in `run`. Cells are followed past `max_time` until all have entered one, or the rest
+            have made 100,000 flips each. Their share is then warned of, and kept in the table's
+            `attrs["not_entered"]`.
 
         Returns
         -------

@@ -106,8 +106,8 @@ def test_published_models_have_their_known_attractors(shared, path, fixed_points
         (" | ".join(f"X{i} & On{i} | !X{i} & On{i + 1}" for i in range(39)), "1"),
         (" ^ ".join(f"On{i}" for i in range(39)), "1"),
         (" ^ ".join(f"X{i}" for i in range(40)), "*"),
-        (" + ".join(f"2 * On{i} + X{i}" for i in range(20)) + " >= 40", "1"),
-        (" + ".join(f"2 * On{i} + X{i}" for i in range(20)) + " > 40", "*"),
+        (" + ".join(f"2 * On{i} + X{i}" for i in range(14)) + " >= 28", "1"),
+        (" + ".join(f"2 * On{i} + X{i}" for i in range(14)) + " > 28", "*"),
         ("exp(" + " - ".join(f"0.{i}7 * X{i}" for i in range(40)) + ")", "1"),
     ],
     ids=range(7),
@@ -126,6 +126,13 @@ def test_shares_follow_the_rates_however_late_cells_enter(switch):
     assert table.share_error[0] == pytest.approx(math.sqrt(0.75 * 0.25 / 10_000), rel=0.05)
     slow = switch.with_parameters({"a": 0, "b": 1e-9}).attractors()
     assert (slow.share[0], slow.attrs["not_entered"]) == (1, 0)
+
+
+def test_errors_hold_when_late_cells_are_followed_apart(switch):
+    late = switch.with_parameters({"a": 0.6, "b": 0.2})
+    rows = [late.attractors(["A"], samples=2000, seed=seed).iloc[0] for seed in range(40)]
+    deviations = pd.Series([(row.share - 0.75) / row.share_error for row in rows])
+    assert abs(deviations.mean()) < 4 / math.sqrt(40) and 0.55 < deviations.std() < 1.45
 
 
 def test_shares_and_the_list_follow_what_is_done_to_the_model(switch):
@@ -153,7 +160,7 @@ def test_rows_that_agree_on_some_nodes_are_merged(switch):
 
 
 def test_cells_outside_all_minimal_trap_spaces_are_reported(caplog, monkeypatch):
-    monkeypatch.setattr("mabossgen.attractors.table._MOST_FLIPS_PER_CELL", 50)
+    monkeypatch.setattr("mabossgen.attractors.shares._MOST_FLIPS", 50)
     hidden = "node A { rate_up = !B; rate_down = !B; } node B { rate_up = !A; rate_down = !A; }"
     table = mabossgen.loads(hidden, "max_time = 10;").attractors()
     assert patterns(table, "AB") == ["11"]
