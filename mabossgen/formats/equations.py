@@ -46,7 +46,7 @@ _NOTATIONS = (
 )
 # Older ways to write NOT, which would pass for part of a name: A', a bar over A, and 1-A.
 _NEGATED = re.compile(r"(?:1[-\u2212][A-Za-z]\w*|\w+['\u2032\u2019]|.*[\u0304\u0305].*)")
-_TRIPLE = re.compile(r"\(({0}),({0}),({0})\)".format(r"\s*(?:\d+\.?\d*|\.\d+)\s*"))
+_TRIPLE = re.compile(r"\(({0}),({0}),({0})\)".format(r"\s*(?:\d++\.?+\d*+|\.\d++)\s*"))
 
 
 class _Builder(RuleBuilder):
@@ -69,9 +69,10 @@ def parse_equations(
     starts = [(name, line) for line in plain for name in _started(line)]
     names = {line.target for line in lines} | {name for name, _ in starts}
     respelled = _respelling(lines, names)
+    has_not = any(re.search(r"(?i)[!~¬]|\bnot\b", line.rule) for line in lines)
     network = rule_network(
         lines,
-        lambda line: _rule(line._replace(rule=respelled(line.rule)), names),
+        lambda line: _rule(line._replace(rule=respelled(line.rule)), names, has_not),
         source,
         redefinition,
         [(name, line.location) for name, line in starts],
@@ -202,7 +203,7 @@ def _resembles_operator(word: str) -> bool:
     return word.lower() in ("v", "if") or bool(suggestion(word, ("and", "or", "not")))
 
 
-def _rule(line: Line, names: Collection[str]) -> Rule:
+def _rule(line: Line, names: Collection[str], has_not: bool) -> Rule:
     rule = line.parsed(_Builder)
     for word in rule.words:
         if word == "Random":
@@ -211,7 +212,7 @@ def _rule(line: Line, names: Collection[str]) -> Rule:
             message = f"a logical rule has no arithmetic, and no number but 0 and 1, unlike {word}"
         elif word not in names and all(part in names for part in re.split("[.+]", word)):
             message = f"{word} may be one name or several; write AND or OR, or give it a rule"
-        elif word not in names and _NEGATED.fullmatch(word):
+        elif not has_not and word not in names and _NEGATED.fullmatch(word):
             message = f"{word} may be a name or a negation; write NOT, or give it a rule"
         else:
             continue

@@ -67,7 +67,8 @@ def test_precedence_of_aeon(rule, meaning):
 
 
 @pytest.mark.parametrize(
-    "name", ["Ca2+c", "Snf1_P+_Gln3", "Gln3--Ure2", "IκB", "Erk1,2", "PI(4,5)P2", "CD4+ T cell"]
+    "name",
+    ["1-MT", "Ca2+c", "Snf1_P+_Gln3", "Gln3--Ure2", "IκB", "Erk1,2", "PI(4,5)P2", "CD4+ T cell"],
 )
 @pytest.mark.parametrize("form", ["T *= not {} and B", "T = ( NOT ( {} ) AND B )"])
 def test_a_name_means_the_same_with_and_without_a_rule(name, form):
