@@ -4,7 +4,9 @@ model = mabossgen.load("model.bnd", "model.cfg")
 model.mutate({"p53": "OFF"}).run(samples=100_000).nodes()
 """
 
+import re
 import sys
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -104,49 +106,22 @@ def _refuse_windows() -> None:
 _refuse_windows()
 moved.install()
 
-# Imported on first use, so that a command or a worker pays only for what it needs.
-_MODULES = {
-    "compare": "results.plotting.comparison",
-    "fit": "fitting.fit",
-    "FitResult": "fitting.result",
-    "slopes": "fitting.slopes",
-    "plot_slopes": "fitting.plots",
-    "load": "api.loading",
-    "loads": "api.loading",
-    "Model": "api.model",
-    "read_result": "stored.reading",
-    "Result": "results.result",
-    "PopModel": "populations.popmaboss.model",
-    "PopMaBoSSResult": "populations.popmaboss.result",
-    "UPMaBoSSResult": "populations.upmaboss",
-    "PopResult": "populations.popmaboss.result",
-    "population": "populations.upmaboss",
-    "PopulationResult": "populations.upmaboss",
-    "Ensemble": "ensembles.ensemble",
-    "EnsembleResult": "ensembles.result",
-    "load_ensemble": "ensembles.loading",
-    "rule_variants": "studies.variants",
-    "cohort": "studies.cohort",
-    "dose_response": "studies.doses",
-    "epistasis": "studies.epistasis",
-    "interventions": "studies.interventions.study",
-    "plot_cohort": "studies.plots",
-    "plot_doses": "studies.plots",
-    "plot_epistasis": "studies.plots",
-    "screen": "studies.screen",
-    "sensitivity": "studies.sweep",
-    "sweep": "studies.sweep",
-    "plot_attractors": "attractors.plot",
-    "score": "scoring.score",
-    "repair": "revision.repair",
-    "RepairResult": "revision.repair",
-}
+
+@cache
+def _modules() -> dict[str, str]:
+    """The module of each name that only type checkers import above.
+
+    It is imported on first use, so that a command or a worker pays only for what it needs.
+    """
+    with open(__file__, encoding="utf-8") as source:  # noqa: PTH123 (spares importing pathlib)
+        imports = re.findall(r"(?m)^    from (mabossgen\S+) import (\([^)]+|.+)", source.read())
+    return {name: module for module, names in imports for name in re.findall(r"\w+", names)}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    return getattr(import_module(_modules()[name]), name)
 
 
 def __dir__() -> list[str]:

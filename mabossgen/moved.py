@@ -18,7 +18,6 @@ MODULES = {
     "api.running": "api.computation",
     "cli.popmaboss": "cli.running",
     "cli.progress": "cli.console",
-    "cli.values": "cli.options",
     "compiler.binding": "compiler.build.binding",
     "compiler.building": "compiler.build.compilation",
     "compiler.c_text": "compiler.c_code",
@@ -104,10 +103,20 @@ MODULES = {
     "studies.sensitivity": "studies.sweep",
 }
 
+_FROM_OPTIONS = {
+    "loading": "files_read flag_statements load_model protect_inputs read_overrides",
+    "values": "assignments count mutations names number palette probabilities treatments "
+    "whole_number",
+}
 # Names that changed, or that went elsewhere than their module did. That module may still exist.
 NAMES = {
+    **{
+        f"cli.options:{name}": f"cli.{module}:{name}"
+        for module, names in _FROM_OPTIONS.items()
+        for name in names.split()
+    },
     "cli.study:carry_out": "cli.study:run_and_report",
-    "cli.values:chances": "cli.options:probabilities",
+    "cli.values:chances": "cli.values:probabilities",
     "compiler.emit:emit": "compiler.model_source:model_source",
     "compiler.shelf:Shelf": "compiler.build.cache:CacheDirectory",
     "compiler.workshop:describe_exit": "errors:describe_exit",

@@ -146,13 +146,9 @@ class Model(BaseModel["mabossgen.Result"]):
         return mabossgen.Result(record)
 
     def rates(self, state: Mapping[str, int] | Iterable[str] | str) -> "FloatSeries":
-        """Give the rate at which each node flips in one state.
+        """Give the rate at which each node flips in a `state`, whose unnamed nodes are off.
 
-        Parameters
-        ----------
-        state
-            The state as `{"A": 1, "B": 0}`, as its active nodes `["A", "C"]`, or by its name
-            `"A -- C"`. Nodes that are not named are off.
+        It is given as `{"A": 1, "B": 0}`, as its active nodes `["A", "C"]`, or as `"A -- C"`.
 
         Examples
         --------

@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 from mabossgen.api.loading import assemble, read_statements
 from mabossgen.api.model import Model
 from mabossgen.api.simulations import without_supplied_rates
-from mabossgen.cli import options
+from mabossgen.cli import loading, options
 from mabossgen.cli.console import Parser, run_program
 from mabossgen.errors import BudgetError
 from mabossgen.formats.export import format_logic, format_settings, format_template
@@ -97,7 +97,7 @@ def _execute(arguments: argparse.Namespace, as_population: bool) -> None:
         print(format_template(network), end="")
         return
     statements = (*implied, *read_statements(arguments.configuration))
-    overrides = options.read_overrides(arguments.config_vars)
+    overrides = loading.read_overrides(arguments.config_vars)
     model = assemble(network, statements, overrides, warn=partial(_warn, arguments))
     if arguments.output is not None:
         _simulate(model, arguments)

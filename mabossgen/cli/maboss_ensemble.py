@@ -7,7 +7,8 @@ from pathlib import Path
 
 from mabossgen.api.computation import run
 from mabossgen.api.loading import read_statements
-from mabossgen.cli.options import is_ensemble, read_overrides, run_keywords
+from mabossgen.cli.loading import is_ensemble, read_overrides
+from mabossgen.cli.options import run_keywords
 from mabossgen.ensembles import as_maboss
 from mabossgen.ensembles.ensemble import Ensemble
 from mabossgen.ensembles.loading import read_members

@@ -4,7 +4,7 @@ import argparse
 import math
 from pathlib import Path
 
-from mabossgen.cli import options
+from mabossgen.cli import loading
 from mabossgen.formats.tables import text_field
 from mabossgen.lazy import pd
 from mabossgen.output import check_writable, staged
@@ -16,7 +16,7 @@ def check_outputs(
     """The `outputs` that were asked for, which can be written and are none of the `inputs`."""
     written = [path for path in outputs if path is not None]
     read = [path for path in inputs if path is not None and path.exists()]
-    options.protect_inputs([*options.files_read(arguments), *read], written)
+    loading.protect_inputs([*loading.files_read(arguments), *read], written)
     for path in written:
         check_writable(path)
     return written

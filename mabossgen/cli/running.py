@@ -7,7 +7,7 @@ from typing import Any
 from mabossgen.api.base import BaseModel
 from mabossgen.api.computation import Tables, run
 from mabossgen.api.model import Model
-from mabossgen.cli import options
+from mabossgen.cli import loading, options
 from mabossgen.cli.console import note_written
 from mabossgen.errors import not_for
 from mabossgen.parallel.progress import progress_bar
@@ -19,7 +19,7 @@ _MOST_SUMMARY_CELLS = 2**21
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    model, plot = options.load_any(arguments), arguments.plot
+    model, plot = loading.load_any(arguments), arguments.plot
     if plot is not None:
         figures.check_plot_path(plot)
     tables: Tables = "if_they_fit"

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from mabossgen.cli import options
+from mabossgen.cli import loading, options
 from mabossgen.cli.console import note
 from mabossgen.cli.reports import check_outputs, write_table
 from mabossgen.errors import ModelError
@@ -23,7 +23,7 @@ def report_slopes(arguments: argparse.Namespace) -> None:
     """Find the slopes as the flags say, print the steepest, and write the table and the plot."""
     if arguments.states:
         raise ModelError("--states does not go with --slopes; make the state a --readout")
-    model, output, plot = options.load_any(arguments), arguments.output, arguments.plot
+    model, output, plot = loading.load_any(arguments), arguments.output, arguments.plot
     written = check_outputs(arguments, [], [output, plot and Path(plot)])
     # The file may hold the rows of a long study.
     if output and output.is_file() and output.stat().st_size and not arguments.overwrite:

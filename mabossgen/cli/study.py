@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mabossgen.api.base import BaseModel
-from mabossgen.cli import options
+from mabossgen.cli import loading, options, values
 from mabossgen.cli.console import note, note_written
 from mabossgen.errors import ModelError
 from mabossgen.output import PathLike
@@ -58,7 +58,7 @@ def add_mutant_options(group: argparse._ActionsContainer) -> None:
     text = "the nodes to mutate (default: all); A=OFF gives one its own level"
     options.add_list(group, "--nodes", "A,B,...", text)
     text = "OFF for knock-outs alone, ON for knock-ins alone (default: both)"
-    options.add_value(group, "--levels", "ON|OFF", text, type=options.names)
+    options.add_value(group, "--levels", "ON|OFF", text, type=values.names)
 
 
 def levels_by_node(arguments: argparse.Namespace) -> tuple[dict[str, list[str]] | None, list[str]]:
@@ -74,8 +74,8 @@ def add_drug_options(group: argparse._ActionsContainer) -> None:
     """The flags that say how and when the drugs of `--drugs` act."""
     options.add_mode_option(group, "--mode")
     text = "when the drugs are given"
-    options.add_value(group, "--start", "T", text, type=options.number, default=0)
-    options.add_value(group, "--end", "T", "when they are washed out", type=options.number)
+    options.add_value(group, "--start", "T", text, type=values.number, default=0)
+    options.add_value(group, "--end", "T", "when they are washed out", type=values.number)
 
 
 def draw_outputs(
@@ -103,7 +103,7 @@ def run_and_report(
     """Run the study as the flags say. The `tables` that it was read from are never written over."""
     output, plot = arguments.output, arguments.plot
     written = [Path(path) for path in (output, plot) if path is not None]
-    options.protect_inputs([*options.files_read(arguments), *map(Path, tables)], written)
+    loading.protect_inputs([*loading.files_read(arguments), *map(Path, tables)], written)
     has_drugs = getattr(arguments, "drugs", None)
     if has_drugs and arguments.treat_mode != "cells" and not arguments.treat:
         raise ModelError("--treat-mode goes with --treat; for --drugs, use --mode")

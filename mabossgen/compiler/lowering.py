@@ -63,7 +63,6 @@ class _TooManyCases(Exception):
 
 
 def lower(network: Network) -> Lowered:
-    """The channels of every node of `network`. A node that would need too many is direct."""
     values = Values()
     return Lowered([lower_node(node, values) for node in network.nodes], values)
 

@@ -15,13 +15,7 @@ from mabossgen.compiler.lowering import lower_cases, lower_value
 from mabossgen.compiler.model_source import ValueArray
 from mabossgen.compiler.terms import Guards, Values
 from mabossgen.formats.printing import format_expression
-from mabossgen.model.expressions import (
-    Alias,
-    Call,
-    Expression,
-    Variable,
-    substitute_counts,
-)
+from mabossgen.model.expressions import Alias, Call, Expression, Variable, substitute_counts
 from mabossgen.model.network import CellEvents, Network, variables_in
 
 _COUNT_SET_BITS = 64

@@ -31,8 +31,6 @@ from mabossgen.simulation.written_rates import written_rates
 
 
 class Plan(NamedTuple):
-    """All that decides an ensemble's trajectories."""
-
     tabulated: Tabulated
     groups: Sequence[int]  # by member
     files: Sequence[str]

@@ -173,7 +173,6 @@ def _redraws_before(
 def _check_rates(
     program: Program, settings: Settings, chain: MarkovChain, distribution: Floats
 ) -> Floats:
-    """Return the distribution, unless it has reached a state with a bad rate."""
     if len(chain.invalid) and len(met := chain.invalid[distribution[chain.invalid] > 0]):
         state = chain.states[met[:1]]
         rates = engine.rates(program, settings, state)[0]

@@ -37,7 +37,6 @@ def format_model(network: Network, settings: Settings) -> tuple[str, str]:
 
 
 def format_settings(network: Network, settings: Settings) -> str:
-    """Every setting and its value, defaults too, as a `.cfg`."""
     return _join_sections(_sections(network, settings, with_defaults=True))
 
 

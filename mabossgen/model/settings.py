@@ -148,16 +148,13 @@ class _InvalidValue(Exception):
     """Holds what the value should have been."""
 
 
-def _positive(value: float) -> float:
-    if not 0 < value < math.inf:
-        raise _InvalidValue("a finite number above 0")
+def _finite(value: float, above: float = -math.inf, wanted: str = "") -> float:
+    if not above < value < math.inf:
+        raise _InvalidValue(f"a finite number{wanted}")
     return value
 
 
-def _finite(value: float) -> float:
-    if not math.isfinite(value):
-        raise _InvalidValue("a finite number")
-    return value
+_positive = partial(_finite, above=0, wanted=" above 0")
 
 
 def _flag(value: float) -> bool:
@@ -179,12 +176,6 @@ def _count(value: float, least: int, most: int = MAX_SAMPLES) -> int:
     if not least <= value <= most:
         raise _InvalidValue(f"a whole number from {least} to {most:,}")
     return _whole(value)
-
-
-def _base(value: float) -> float:
-    if not 1 <= value < math.inf:
-        raise _InvalidValue("a finite number of at least 1")
-    return value
 
 
 def cell_number(value: float, location: Location | None) -> int:
@@ -216,7 +207,7 @@ OPTIONS: Mapping[str, Callable[[float], float]] = {
     "statdist_traj_count": partial(_count, least=0),
     "statdist_cluster_threshold": _finite,
     "init_pop": partial(_count, least=0, most=MAX_CELLS),
-    "pop_base": _base,
+    "pop_base": partial(_finite, above=math.nextafter(1, 0), wanted=" of at least 1"),
 }
 POPULATION_OPTIONS = ("init_pop", "pop_base", "custom_pop_output")
 OPTIONS_WITHOUT_EFFECT = ("use_mtrandgen", "use_glibcrandgen", "statdist_similarity_cache_max_size")

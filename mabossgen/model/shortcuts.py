@@ -6,13 +6,7 @@ from itertools import starmap
 
 from mabossgen.model.expressions import Number, references
 from mabossgen.model.frozen import FrozenDict, replaced
-from mabossgen.model.settings import (
-    OPTIONS,
-    Assigned,
-    Settings,
-    single_start,
-    with_options,
-)
+from mabossgen.model.settings import OPTIONS, Assigned, Settings, single_start, with_options
 from mabossgen.model.statements import (
     PlainRows,
     SetInitialPopulation,

@@ -46,8 +46,6 @@ def local_workers(count: int) -> Iterator[Executor]:
 
 
 class AnyExecutor(Protocol):
-    """A `concurrent.futures` executor, or a Dask client."""
-
     @property
     def submit(self) -> Callable[..., Any]:
         """A function that starts a call and returns its future, as in concurrent.futures."""
@@ -63,7 +61,6 @@ def run_tasks(
 
 
 def capacity(executor: AnyExecutor | None) -> int:
-    """How many tasks the executor runs at once, at least 1."""
     if executor is None:
         return 1
     adapted = _adapted(executor)
@@ -100,7 +97,6 @@ def _adapted(executor: Any) -> Executor:
 def _run_on(
     executor: Executor, function: Callable[[_Task], _Result], tasks: Iterator[_Task]
 ) -> Iterator[tuple[_Task, _Result]]:
-
     pending: dict[Future[_Result], _Task] = {}
     abandoned = Flag()
     cancellable = partial(call_until, abandoned, function)

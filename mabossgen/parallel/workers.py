@@ -152,8 +152,6 @@ def _do(
 
 
 class _KeptPool:
-    """The processes of the latest work, which wait a while for more."""
-
     def __init__(self) -> None:
         self.forget()
         os.register_at_fork(after_in_child=self.forget)

@@ -225,8 +225,6 @@ class Result(MaBoSSResult):  # type: ignore[misc]
 
 
 class _ProbtrajFile(io.TextIOBase):
-    """The `_probtraj.csv` of a result, which is written only if it is read."""
-
     def __init__(self, result: Result) -> None:
         self.result = result
 

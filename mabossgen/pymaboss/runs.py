@@ -18,8 +18,6 @@ BND_NAME, CFG_NAME = "model.bnd", "model.cfg"
 
 
 class Run(NamedTuple):
-    """Our result, and the model as pyMaBoSS wrote it when it was run."""
-
     result: Result
     bnd: str
     cfg: str

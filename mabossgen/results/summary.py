@@ -10,7 +10,7 @@ import numpy as np
 from mabossgen.errors import listed
 from mabossgen.results.record import Record, likeliest_first
 from mabossgen.results.states import abridged, leading_outputs, short_names, state_names
-from mabossgen.simulation.estimates import Distribution, Series
+from mabossgen.simulation.estimates import Distribution
 from mabossgen.simulation.events import EVENTS
 from mabossgen.simulation.steady_state import still_moving
 
@@ -103,7 +103,7 @@ def _readouts_and_events(record: Record) -> Iterator[_Section]:
     if record.readouts:
         end, when = record.estimates.final_nodes, final_time(record)
         if end is None or np.isnan(end.mean[-1]):  # Files may have only the windows.
-            end = Series(*(part[-1] for part in record.node_series()))
+            end = record.node_series().at(-1)
             when = f" in the last window{last_window_time(record)}"
         values = [
             _estimate(mean, error, ".4f" if not mean or 1e-3 <= abs(mean) < 1e9 else ".4g")

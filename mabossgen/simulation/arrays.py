@@ -30,7 +30,6 @@ def series(run: KernelRun, function: str, *shape: int) -> Series:
 
 
 def distribution(run: KernelRun, function: str, *arguments: int) -> Distribution:
-    """The states, values and errors in the table of `mbg_<function>`."""
     table = _table(run, function, *arguments)
     value, error = (_column(column, table.row_count) for column in (table.value, table.error))
     return Distribution(_states(table), value, error)

@@ -19,7 +19,6 @@ _MOST_BLOCKS_IN_TASK = 32
 def run_blocks(
     job: Job, open_run: Callable[[Job], _Run], workers: Workers, progress: Progress | None
 ) -> _Run:
-    """A run from `open_run` that holds the sums of all blocks of the `job`."""
     run, samples = open_run(job), int(job.numbers["samples"])
     blocks = range(run.report().blocks)
 

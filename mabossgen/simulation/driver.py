@@ -20,14 +20,7 @@ from mabossgen.model.treatment import under
 from mabossgen.model.warnings import warn
 from mabossgen.parallel.progress import progress_bar
 from mabossgen.parallel.workers import Workers
-from mabossgen.simulation.estimates import (
-    Deferred,
-    Distances,
-    Estimates,
-    Floats,
-    States,
-    computed,
-)
+from mabossgen.simulation.estimates import Deferred, Distances, Estimates, Floats, States, computed
 from mabossgen.simulation.job import with_fixed_seed
 from mabossgen.simulation.options import RunOptions
 from mabossgen.simulation.precision import largest_error, sample_to_precision
@@ -84,7 +77,6 @@ class Engine(ABC):
         """The rates of all that can happen, in a row for each whole state, without drugs."""
 
     def recording(self, settings: Settings, options: RunOptions) -> Recording:
-        """What a run with these options gives its user."""
         graph = frozenset([GRAPH] if settings.in_graph else [])
         if options.final:
             return Recording(frozenset([] if options.nodes_only else [ENDS]))
@@ -120,8 +112,6 @@ class Engine(ABC):
 
 
 class Outcome(NamedTuple):
-    """What a run found, and its settings with the seed, time and samples that it chose."""
-
     estimates: Estimates
     settings: Settings
 

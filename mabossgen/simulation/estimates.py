@@ -217,7 +217,6 @@ def is_on(states: States, node: int) -> NDArray[np.bool_]:
 
 
 def projected(states: States, nodes: Sequence[int]) -> States:
-    """The states of these nodes alone, in this order."""
     width = 64 * states.shape[1]
     parts = np.array_split(states, 1 + len(states) * width // _FLAGS_AT_ONCE)
     return np.concatenate([pack_states(unpack_states(part, width)[:, nodes]) for part in parts])

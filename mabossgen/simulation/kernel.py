@@ -177,7 +177,6 @@ class KernelRun:
         self.call("merge", ffi().from_buffer(sums), len(sums))
 
     def call(self, function: str, *arguments: object) -> None:
-        """Call `mbg_<function>` on this run, and raise if it fails."""
         self._check(getattr(self.library, f"mbg_{function}")(self._handle, *arguments))
 
     def bad_rate(self) -> SimulationError:
@@ -211,7 +210,6 @@ def simulate_blocks(task: BlockTask) -> bytearray:
 
 def _in_background(function: Callable[[], _Read]) -> _Read:
     """An executor would not do: the interpreter waits for its threads before it exits."""
-
     outcome: Future[_Read] = Future()
 
     def work() -> None:

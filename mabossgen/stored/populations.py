@@ -110,7 +110,6 @@ def _custom_value(name: str) -> float:
 def _means(
     saved: SavedRun, times: Floats, outputs: tuple[str, ...]
 ) -> tuple[Series, Series] | None:
-    """The size and the outputs with their errors, if the report ends with them."""
     path = saved.prefix + REPORT
     lines = enumerate(read_lines(Path(path)), 1) if saved.fact("Files") else ()
     rows = [

@@ -234,7 +234,6 @@ def _doses_in(network: Network, entry: Any) -> dict[Any, float]:
 
 
 def _mutants_in(entry: Any) -> list[list[tuple[Any, Any]]]:
-    """Each mutant that the entry stands for, as its nodes and their states."""
     if not isinstance(entry, str):
         return [as_items(entry, "a mutant", "{'p53': 'OFF'}")]
     if "=" not in entry:

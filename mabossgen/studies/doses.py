@@ -25,14 +25,7 @@ from mabossgen.studies.execution import checked_model, run_study
 from mabossgen.studies.fingerprint import record
 from mabossgen.studies.layout import Layout
 from mabossgen.studies.mixtures import INDICES, Runs, synergy_indices
-from mabossgen.studies.study import (
-    UNTREATED,
-    LabelColumns,
-    Rows,
-    Simulate,
-    Study,
-    StudyKeywords,
-)
+from mabossgen.studies.study import UNTREATED, LabelColumns, Rows, Simulate, Study, StudyKeywords
 
 USUAL_DOSES = (0, 0.25, 0.5, 0.75, 1)
 

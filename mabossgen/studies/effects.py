@@ -98,7 +98,6 @@ def summarise(result: StudyResult) -> str:
 
 @contextmanager
 def study_figure(result: StudyResult, path: PathLike) -> Iterator[Figure]:
-    """A figure under the study's title, which is saved if the body succeeds."""
     from mabossgen.results.plotting.style import literal
 
     with figure_file(path) as figure:
@@ -108,7 +107,6 @@ def study_figure(result: StudyResult, path: PathLike) -> Iterator[Figure]:
 
 
 def plot_effects(result: StudyResult, path: PathLike, palette: Palette | None = None) -> None:
-    """Save a panel for each output that moves most, with its rises above its falls."""
     with study_figure(result, path) as figure:
         _draw_panels(result, figure, palette)
 

@@ -37,7 +37,6 @@ def checked_model(model: _Model) -> _Model:
 def run_study(
     model: BaseModel[Any], study: Study, **keywords: Unpack[StudyKeywords]
 ) -> StudyResult:
-    """Compute the rows of the `study` that its `output` does not hold yet."""
     options = RunOptions.of(keywords, ("states", "output", "overwrite"))
     warns_of_moving = options.steady_state is None and MAX_TIME not in options.settings
     model = model.with_settings(**options.settings)

@@ -16,8 +16,6 @@ from mabossgen.studies.study import UNTREATED, is_clear
 
 
 class Responses(NamedTuple):
-    """By patient and treatment: the change from untreated, and whether it stands out from noise."""
-
     change: "pd.DataFrame"
     responds: "pd.DataFrame"
 

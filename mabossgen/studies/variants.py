@@ -69,7 +69,6 @@ def rule_variants(
 def variants_study(
     model: BaseModel[Any], nodes: Iterable[str] | None, order: int
 ) -> tuple[Model, Study]:
-    """The one model that can be any of the variants, and the study that runs on it."""
     network = checked_model(model).network
     if not isinstance(model, Model):
         advice = "its members have rules of their own, so load one of them alone"

@@ -11,7 +11,7 @@ import argparse
 from pathlib import Path
 
 from mabossgen.attractors.table import OWN_COLUMNS
-from mabossgen.cli import options
+from mabossgen.cli import loading, options, values
 from mabossgen.cli.console import note
 from mabossgen.cli.reports import check_outputs, write_table
 from mabossgen.errors import listed
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the attractors")
     group.add_argument(
         "--by",
-        type=options.names,
+        type=values.names,
         action="extend",
         metavar="A,B,...",
         help="merge the attractors that agree on these nodes",
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--no-shares", action="store_true", help="list them without simulating")
     group.add_argument(
         "--limit",
-        type=options.count,
+        type=values.count,
         default=MAX_ATTRACTORS,
         metavar="N",
         help=f"stop if there are more than this (default: {MAX_ATTRACTORS})",
@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Find the attractors, and print the commonest."""
-    model, plot = options.load_any(arguments), arguments.plot
+    model, plot = loading.load_any(arguments), arguments.plot
     if plot is not None:
         check_plot_path(plot)
     written = check_outputs(arguments, [], [arguments.output, plot])

@@ -2,7 +2,7 @@
 
 import argparse
 
-from mabossgen.cli import options
+from mabossgen.cli import loading, options
 
 PURPOSE = "validate and describe a model, without compiling it"
 POSITION = 20
@@ -14,4 +14,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    print(options.load_model(arguments).summary())
+    print(loading.load_model(arguments).summary())

@@ -12,7 +12,7 @@ import argparse
 import os
 from functools import partial
 
-from mabossgen.cli import options
+from mabossgen.cli import loading, options, values
 from mabossgen.cli.study import add_drug_options, add_study_options, draw_outputs, run_and_report
 from mabossgen.errors import ModelError
 from mabossgen.output import PathLike
@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     text = f"how much faster a rate is at the level 1 (default: {USUAL_FACTOR})"
     options.add_value(
-        patients, "--rate-factor", "F", text, type=options.number, default=USUAL_FACTOR
+        patients, "--rate-factor", "F", text, type=values.number, default=USUAL_FACTOR
     )
     options.add_decimal_option(patients)
     treatments = parser.add_argument_group("the treatments, which are tried one by one")
@@ -60,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    model = options.load_any(arguments)
+    model = loading.load_any(arguments)
     tables = {kind: getattr(arguments, f"{kind}_tables") for kind in _TABLES}
     tables["initial"] = [each for text in tables["initial"] for each in _file_or_starts(text)]
     given = arguments.mode, arguments.start, arguments.end
@@ -74,7 +74,7 @@ def _file_or_starts(text: str) -> list[str | dict[str, float | str]]:
     if "=" not in text or os.path.lexists(text):
         return [text]
     try:
-        return [{node: on} for node, on in options.probabilities(text)]
+        return [{node: on} for node, on in values.probabilities(text)]
     except argparse.ArgumentTypeError as error:
         raise ModelError(f"--initial takes a file, or NODE=P: {error}") from None
 

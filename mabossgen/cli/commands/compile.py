@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from mabossgen.api.loading import read_statements
-from mabossgen.cli import options
+from mabossgen.cli import loading, options
 from mabossgen.cli.console import note, warn
 from mabossgen.compiler.build.library import HEADER, copy_library
 from mabossgen.compiler.program import Program
@@ -41,7 +41,7 @@ def execute(arguments: argparse.Namespace) -> None:
     library = arguments.output
     if library is not None:
         check_writable(library)
-        options.protect_inputs([Path(arguments.model)], [library])
+        loading.protect_inputs([Path(arguments.model)], [library])
     program, *others = _programs(network, _statements(arguments))
     built = program.build()
     for other in others:

@@ -12,7 +12,7 @@ examples:
 import argparse
 
 from mabossgen.api.saving import model_paths
-from mabossgen.cli import options
+from mabossgen.cli import loading, options
 from mabossgen.cli.console import note_written
 
 PURPOSE = "write any model as .bnd and .cfg, SBML-qual or BoolNet"
@@ -29,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Write the model, but never over a file that it came from."""
-    model = options.load_model(arguments)
+    model = loading.load_model(arguments)
     paths = model_paths(arguments.output, usual=".pbnd" if model.network.events else ".bnd")
-    options.protect_inputs(options.files_read(arguments), paths)
+    loading.protect_inputs(loading.files_read(arguments), paths)
     model.save(*paths)
     note_written(paths)

@@ -11,7 +11,7 @@ examples:
 import argparse
 from functools import partial
 
-from mabossgen.cli import options
+from mabossgen.cli import loading, options, values
 from mabossgen.cli.study import add_drug_options, add_study_options, draw_outputs, run_and_report
 from mabossgen.errors import ModelError
 from mabossgen.output import PathLike
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--doses",
         "D,...",
         text,
-        type=lambda text: [*map(options.number, options.names(text))],
+        type=lambda text: [*map(values.number, values.names(text))],
     )
     add_drug_options(group)
     add_study_options(parser, "curves for one drug, or heat maps for two")
@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     if arguments.plot is not None and len(arguments.drugs) > 2:
         raise ModelError("--plot draws one drug or two; leave it out, or name fewer")
-    model, doses = options.load_any(arguments), arguments.doses or USUAL_DOSES
+    model, doses = loading.load_any(arguments), arguments.doses or USUAL_DOSES
     study = dose_study(
         model, arguments.drugs, doses, arguments.mode, arguments.start, arguments.end
     )

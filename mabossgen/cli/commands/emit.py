@@ -7,7 +7,8 @@ schedules and mutants become their defaults. The header describes every call.
 import argparse
 from pathlib import Path
 
-from mabossgen.cli.options import add_model_options, load_model
+from mabossgen.cli.loading import load_model
+from mabossgen.cli.options import add_model_options
 from mabossgen.compiler.embedded.sources import cell_sources, prefix_from
 from mabossgen.model.configuration import population_refusal
 from mabossgen.output import make_folder, write_all

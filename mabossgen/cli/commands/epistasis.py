@@ -8,7 +8,7 @@ example:
 import argparse
 from pathlib import Path
 
-from mabossgen.cli import options
+from mabossgen.cli import loading, options
 from mabossgen.cli.console import note_written
 from mabossgen.output import check_writable, write_all
 from mabossgen.results.plotting.figures import check_plot_path, figure_file
@@ -41,7 +41,7 @@ def execute(arguments: argparse.Namespace) -> None:
     )
     output, plot = arguments.output, arguments.plot
     written = [path for path in (output, plot) if path is not None]
-    options.protect_inputs([arguments.table], written)
+    loading.protect_inputs([arguments.table], written)
     if plot is not None:
         check_plot_path(plot)
     if output is not None:

@@ -11,7 +11,7 @@ examples:
 import argparse
 from pathlib import Path
 
-from mabossgen.cli import options
+from mabossgen.cli import loading, options, values
 from mabossgen.cli.console import note, note_written
 from mabossgen.cli.reports import check_outputs
 from mabossgen.results.files.saving import check_prefix
@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     method = parser.add_argument_group("the method")
     text = "the most trajectories for one condition at one set of values (default: 250000)"
-    options.add_value(method, "--samples", "N", text, type=options.count)
-    options.add_value(method, "--seed", "S", "the random seed", type=options.whole_number)
+    options.add_value(method, "--samples", "N", text, type=values.count)
+    options.add_value(method, "--seed", "S", "the random seed", type=values.whole_number)
     method.add_argument(
         "--exact",
         action=argparse.BooleanOptionalAction,
@@ -52,7 +52,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from mabossgen.fitting.fit import fit
     from mabossgen.fitting.result import fit_paths
 
-    model = options.load_any(arguments)
+    model = loading.load_any(arguments)
     written: list[Path] = []
     if arguments.output is not None:
         check_prefix(arguments.output)
@@ -84,4 +84,4 @@ def execute(arguments: argparse.Namespace) -> None:
 def _bounds(text: str) -> tuple[float, ...]:
     if len(parts := text.replace(",", " ").split()) != 2:
         raise argparse.ArgumentTypeError(f"expected LOW,HIGH, as in 0.01,100, not {text!r}")
-    return tuple(map(options.number, parts))
+    return tuple(map(values.number, parts))

@@ -13,7 +13,7 @@ import argparse
 import re
 from pathlib import Path
 
-from mabossgen.cli import options
+from mabossgen.cli import loading, options, values
 from mabossgen.cli.study import (
     add_mutant_options,
     add_study_options,
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_study_options(parser, picture=None)
     parser.add_argument("goal", metavar="GOAL", help="in quotes, such as 'Apoptosis > 0.9'")
     group.add_argument(
-        "--size", type=options.count, default=3, metavar="N", help="the most nodes in a set (3)"
+        "--size", type=values.count, default=3, metavar="N", help="the most nodes in a set (3)"
     )
     add_mutant_options(group)
     group.add_argument(
@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--spare-mutate",
-        type=options.mutations,
+        type=values.mutations,
         action="extend",
         default=[],
         metavar="NODE=ON|OFF",
@@ -63,17 +63,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Search, and print the smallest sets or the nearest misses."""
-    model, read, spare = options.load_any(arguments), options.files_read(arguments), None
+    model, read, spare = loading.load_any(arguments), loading.files_read(arguments), None
     if arguments.spare:
         flags = _spare_flags(arguments)
         spare, read = (
-            (options.load_any(flags), arguments.spare[1]),
-            read + options.files_read(flags),
+            (loading.load_any(flags), arguments.spare[1]),
+            read + loading.files_read(flags),
         )
     elif arguments.spare_config or arguments.spare_mutate:
         raise ModelError("--spare-config and --spare-mutate go with --spare MODEL GOAL")
     output = arguments.output
-    options.protect_inputs(read, written := [output] if output else [])
+    loading.protect_inputs(read, written := [output] if output else [])
     kept = output and Path(f"{output}.race")
     nodes, levels = levels_by_node(arguments)
     with options.run_keywords(arguments) as keywords, study_progress(kept, "sets") as progress:

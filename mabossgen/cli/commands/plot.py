@@ -8,7 +8,8 @@ examples:
 import argparse
 
 from mabossgen.cli.console import note
-from mabossgen.cli.options import add_palette_option, labels
+from mabossgen.cli.options import add_palette_option
+from mabossgen.cli.values import labels
 from mabossgen.errors import ModelError
 from mabossgen.results.plotting.figures import check_plot_path, figure_file, overview
 

@@ -10,7 +10,7 @@ examples:
 import argparse
 from pathlib import Path
 
-from mabossgen.cli import options
+from mabossgen.cli import loading, options, values
 from mabossgen.cli.console import note, note_written
 from mabossgen.output import check_writable
 from mabossgen.parallel.progress import progress_bar
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the population")
     options.add_value(group, "-u --upp", "FILE", "its rules", type=Path, required=True)
     text = "in place of the .upp file's"
-    options.add_value(group, "--steps", "N", text, type=options.whole_number)
+    options.add_value(group, "--steps", "N", text, type=values.whole_number)
     text = "start from the last cells, time and ratio of the run that had this -o"
     options.add_value(group, "--continue-from", "PREFIX", text)
     options.add_run_options(parser)
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    model = options.load_model(arguments)
+    model = loading.load_model(arguments)
     previous = None
     if arguments.continue_from is not None:
         previous = checkpoint_path(arguments.continue_from)
@@ -47,7 +47,7 @@ def execute(arguments: argparse.Namespace) -> None:
     written = [] if arguments.output is None else result_paths(arguments.output)
     for path in written:
         check_writable(path)
-    options.protect_inputs([previous] if previous else [], written)
+    loading.protect_inputs([previous] if previous else [], written)
     if arguments.plot is not None:
         check_plot_path(arguments.plot)
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from mabossgen.api.model import single_network
 from mabossgen.api.saving import model_paths
-from mabossgen.cli import options
+from mabossgen.cli import loading, options, values
 from mabossgen.cli.commands.score import add_experiment_options, experiments_of
 from mabossgen.cli.console import note
 from mabossgen.cli.reports import check_outputs, write_table
@@ -32,14 +32,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--holdout",
-        type=options.number,
+        type=values.number,
         default=0,
         metavar="SHARE",
         help="keep this share of the observations from the search, and score them apart",
     )
     group.add_argument(
         "--rounds",
-        type=options.count,
+        type=values.count,
         default=ROUNDS,
         metavar="N",
         help=f"at most (default: {ROUNDS})",
@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     """Repair the model and print the edits. An interrupted search is reported before the exit."""
     experiments, written = experiments_of(arguments), []
-    model = single_network(options.load_any(arguments), "a repair")
+    model = single_network(loading.load_any(arguments), "a repair")
     if arguments.output is not None:
         paths = model_paths(arguments.output)
         written = [*paths, paths[0].with_name(f"{paths[0].stem}_edits.csv")]

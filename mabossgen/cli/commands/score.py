@@ -11,7 +11,7 @@ examples:
 import argparse
 from pathlib import Path
 
-from mabossgen.cli import options
+from mabossgen.cli import loading, options, values
 from mabossgen.cli.console import note
 from mabossgen.cli.reports import check_outputs, write_table
 from mabossgen.errors import ModelError
@@ -40,7 +40,7 @@ def add_experiment_options(parser: argparse.ArgumentParser) -> argparse._Argumen
     )
     group.add_argument(
         "--tolerance",
-        type=options.number,
+        type=values.number,
         default=TOLERANCE,
         metavar="SHARE",
         help=f"how far a share may be missed, and up or down must move (default: {TOLERANCE})",
@@ -59,7 +59,7 @@ def experiments_of(arguments: argparse.Namespace) -> Path:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Print each failure with its chain of rules, and then the score."""
-    experiments, model = experiments_of(arguments), options.load_any(arguments)
+    experiments, model = experiments_of(arguments), loading.load_any(arguments)
     check_outputs(arguments, [experiments], [arguments.output])
     with options.run_keywords(arguments) as keywords:
         keywords.update(tolerance=arguments.tolerance, decimal=arguments.decimal)

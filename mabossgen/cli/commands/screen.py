@@ -10,7 +10,7 @@ examples:
 
 import argparse
 
-from mabossgen.cli import options
+from mabossgen.cli import loading
 from mabossgen.cli.study import (
     add_mutant_options,
     add_study_options,
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    model = options.load_any(arguments)
+    model = loading.load_any(arguments)
     if arguments.rules:
         if arguments.levels:
             raise ModelError("--levels goes with mutants; --rules holds no node")

@@ -13,7 +13,7 @@ examples:
 
 import argparse
 
-from mabossgen.cli import options
+from mabossgen.cli import loading, options, values
 from mabossgen.cli.study import add_study_options, run_and_report
 from mabossgen.errors import ModelError
 from mabossgen.studies.sweep import sensitivity_study, sweep_study
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = group.add_mutually_exclusive_group(required=True)
     options.add_value(source, "--table", "FILE", "a row per patient or condition")
     text = "multiply and divide each variable by this in turn"
-    options.add_value(source, "--scale", "FACTOR", text, type=options.number)
+    options.add_value(source, "--scale", "FACTOR", text, type=values.number)
     source.add_argument(
         "--slopes", action="store_true", help="each output's slope in each variable, from one run"
     )
@@ -43,7 +43,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
         report_slopes(arguments)
         return
-    model = options.load_any(arguments)
+    model = loading.load_any(arguments)
     if arguments.table is None:
         study = sensitivity_study(model, arguments.scale, arguments.variables)
     elif arguments.variables:

@@ -37,7 +37,6 @@ class Rule(NamedTuple):
 
     @property
     def is_huge(self) -> bool:
-        """Whether an optimiser would take too long over it."""
         return len(self.body) > _HUGE_LINES
 
 

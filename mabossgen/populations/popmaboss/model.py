@@ -14,12 +14,7 @@ from mabossgen.model.configuration import resolve
 from mabossgen.model.expressions import ZERO, Number
 from mabossgen.model.network import CellEvents
 from mabossgen.model.settings import Settings
-from mabossgen.model.statements import (
-    SetInitialPopulation,
-    SetJointInitial,
-    SetOption,
-    Statement,
-)
+from mabossgen.model.statements import SetInitialPopulation, SetJointInitial, SetOption, Statement
 from mabossgen.model.values import as_number
 from mabossgen.model.warnings import warn
 from mabossgen.populations.popmaboss.program import KIND, SIZE_COLUMN, PopProgram

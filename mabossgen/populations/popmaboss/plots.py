@@ -6,12 +6,7 @@ from matplotlib.figure import Figure
 
 from mabossgen.populations.popmaboss.engine import PopRecord
 from mabossgen.results.plotting.palettes import COLOURS, Colouring, Palette, repeats
-from mabossgen.results.plotting.plots import (
-    curves,
-    nodes,
-    sized_figure,
-    time_axes,
-)
+from mabossgen.results.plotting.plots import curves, nodes, sized_figure, time_axes
 from mabossgen.results.plotting.style import HATCHES, add_legend, literal, state_labels
 from mabossgen.results.states import TOP_PLOTTED, ranked_states, top_columns
 from mabossgen.results.summary import method_of

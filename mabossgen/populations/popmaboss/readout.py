@@ -35,8 +35,6 @@ class Columns(NamedTuple):
 
 
 class Counts(NamedTuple):
-    """The mean number of cells in each output state, and their share of all cells."""
-
     cells: Columns
     shares: Columns
 

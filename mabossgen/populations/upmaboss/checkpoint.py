@@ -17,12 +17,7 @@ from mabossgen.errors import ModelError
 from mabossgen.model.network import Network
 from mabossgen.output import PathLike
 from mabossgen.populations.upmaboss.drugs import marked, unmarked
-from mabossgen.simulation.estimates import (
-    Distribution,
-    distribution_of,
-    projected,
-    state_words,
-)
+from mabossgen.simulation.estimates import Distribution, distribution_of, projected, state_words
 from mabossgen.studies.fingerprint import FIRST_RANDOM_STREAM
 
 SUFFIX = "_last.npz"

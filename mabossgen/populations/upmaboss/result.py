@@ -16,11 +16,7 @@ from mabossgen.populations.upmaboss.checkpoint import SUFFIX, Checkpoint, write_
 from mabossgen.results.base import BaseResult, Compared, Size, plots, tables
 from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.record import Record
-from mabossgen.simulation.estimates import (
-    Estimates,
-    Floats,
-    Series,
-)
+from mabossgen.simulation.estimates import Estimates, Floats, Series
 
 FIGURE_SIZE = (9, 7)
 SUFFIXES = ("_ratios.csv", "_nodes.csv", "_variables.csv", SUFFIX)

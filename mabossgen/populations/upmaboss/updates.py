@@ -55,7 +55,6 @@ class Updater:
             self._pending[update.name] = self._value(update, "$", cells)
 
     def on_probabilities(self, cells: Distribution) -> dict[str, float]:
-        """The probability with which each updated node starts the next run on."""
         name_of = self._model.network.name_of
         return {
             name_of(update.name): min(max(self._value(update, "@", cells), 0.0), 1.0)

@@ -273,7 +273,6 @@ def read_nodes(
 
 
 def numbers_over_time(header: Row, rows: Iterable[Row], probabilities: slice = slice(0)) -> Floats:
-    """Rows of numbers that are as wide as their header, and whose first column rises."""
     width, values = len(header.fields), list[Floats]()
     for row in rows:
         row.expect_length(len(row.fields) == width, f"{width} fields")

@@ -186,7 +186,7 @@ def _read_outputs(saved: SavedRun) -> Record:
         node_times, series = nodes
         if len(node_times) == 1 and node_times[0] > 0:  # The max_time of a final run.
             max_time = float(node_times[0])
-            estimates = replace(estimates, final_nodes=Series(series.mean[0], series.error[0]))
+            estimates = replace(estimates, final_nodes=series.at(0))
         elif times is None or np.array_equal(times, node_times):
             times, estimates = node_times, replace(estimates, nodes=series)
         else:

@@ -21,7 +21,6 @@ from mabossgen.simulation.estimates import (
     Distribution,
     Floats,
     Graph,
-    Series,
     States,
     distinct_states,
     unpack_states,
@@ -64,8 +63,7 @@ def probtraj_json(record: Record, notation: Notation) -> Iterator[str | memoryvi
 def nodes_csv(record: Record, notation: Notation) -> Iterator[str]:
     series = record.estimates.nodes
     if series is None:
-        final = record.require(record.estimates.final_nodes, "nodes at max_time")
-        series = Series(final.mean[None], final.error[None])
+        series = record.require(record.estimates.final_nodes, "nodes at max_time").at(None)
         times = [f"{record.max_time:.{max(4, decimals_of(record.max_time))}f}"]
     else:
         times = time_labels(record)
