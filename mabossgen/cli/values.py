@@ -4,9 +4,7 @@ import argparse
 import re
 from collections.abc import Sequence
 
-from mabossgen.api.arguments import (
-    STORED,
-)
+from mabossgen.api.arguments import STORED
 
 
 def number(text: str) -> float:

@@ -1,10 +1,9 @@
 """An ensemble's members as points, by the principal components of their outputs."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.axes import Axes
 
+from mabossgen.ensembles.result import EnsembleRecord
 from mabossgen.errors import ModelError
 from mabossgen.results.plotting.palettes import COLOURS, Colouring, Palette
 from mabossgen.results.plotting.plots import time_axes
@@ -16,13 +15,8 @@ _MOST_ARROWS = 6
 _SHORTEST_ARROW = 0.2
 
 
-def members(
-    ax: Axes | None,
-    probabilities: Floats,
-    names: Sequence[str],
-    outputs: Sequence[str],
-    palette: Palette | None,
-) -> Axes:
+def members(record: EnsembleRecord, ax: Axes | None, palette: Palette | None) -> Axes:
+    probabilities, names, outputs = record.member_nodes.mean, record.member_names, record.measured
     if not outputs:
         raise ModelError("every node is internal; choose the ones to plot with --outputs")
     is_drawn = ~np.isnan(probabilities).any(axis=1)

@@ -28,8 +28,6 @@ _LABEL = "member"
 
 @dataclass(frozen=True, kw_only=True)
 class EnsembleRecord(Record):
-    """The pooled estimates, and each member's outputs in the last window."""
-
     plan: Plan | None = None  # A result that was read from files has none.
     member_names: tuple[str, ...]
     member_nodes: Series  # (members, outputs); NaN for a member that was never drawn
@@ -100,9 +98,7 @@ class EnsembleResult(Result):
         """
         from mabossgen.ensembles.plots import members
 
-        record = self.record
-        ax = members(ax, record.member_nodes.mean, record.member_names, record.measured, palette)
-        return self._titled(ax)
+        return self._titled(members(self.record, ax, palette))
 
     def save(self, prefix: PathLike, *, hexfloat: bool = False, format: str = "csv") -> list[Path]:
         """Write the pooled run's files in this `format`, and `members` as PREFIX_members.csv."""

@@ -56,7 +56,6 @@ class _Measurement(NamedTuple):
 def read_data(
     model: BaseModel[Any], source: "PathLike | pd.DataFrame", decimal: str | None
 ) -> Data:
-    """The table that `fit` describes, from a file or a DataFrame."""
     given = ConditionTable(model, source, decimal, ("time", "max_time", "count"))
     times_at = given.own.get("time", given.own.get("max_time"))
     # A study's own table is of the time at which its rows ended.

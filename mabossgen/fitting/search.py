@@ -140,7 +140,7 @@ def _rescaled(optimum: Optimum, factors: Floats) -> Optimum:
 
 
 def _exact_search(problem: Problem, start: Floats, evaluations: int) -> Optimum:
-    """It moves an offset of length 1, since SciPy takes that length as its first trust radius."""
+    """The search moves an offset of length 1, since SciPy takes that as its first trust radius."""
     origin = start - 1 / math.sqrt(len(start))
     latest = np.empty(0)
 
@@ -205,7 +205,7 @@ def damped_step(problem: Problem, here: Optimum, radius: float) -> Floats:
 
 
 def _distinct(problem: Problem, optima: list[Optimum]) -> list[Optimum]:
-    """The good ones, best first, without those that the slopes at a better one account for."""
+    """The good optima, best first, without those that the slopes at a better one account for."""
     best, *others = sorted(optima, key=lambda optimum: optimum.cost)
     # A model that fits badly has a larger scatter of costs.
     margin = _CLEARLY_WORSE * max(best.cost / len(best.residuals), 1)

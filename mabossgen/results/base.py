@@ -12,7 +12,7 @@ from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.record import Record
 from mabossgen.simulation.estimates import Floats, Series
 
-__all__ = ["BaseResult", "Compared", "Size", "plots", "tables"]
+__all__ = ["BaseResult", "Compared", "RunResult", "Size", "plots", "tables"]
 
 # These import pandas and matplotlib, which take longer than most runs.
 if TYPE_CHECKING:
@@ -70,3 +70,27 @@ class BaseResult(ABC):
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+class RunResult(BaseResult):
+    """The result of one run, of single cells or of populations."""
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that repeats this run, even if drawn from the system. None if `samples` is 0."""
+        return self._compared().record.estimates.seed if self.samples else None
+
+    @property
+    def samples(self) -> int:
+        """The number of cells or populations: 0 for an exact solution, or if files do not say."""
+        return self._compared().record.estimates.samples
+
+    @property
+    def max_time(self) -> float:
+        """The time at which the run ended, which `steady_state` may have chosen. NaN if unknown."""
+        return self._compared().record.max_time
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The nodes that the tables report."""
+        return self._compared().record.outputs

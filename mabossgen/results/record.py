@@ -1,5 +1,6 @@
 """The arrays behind a result, with the names and times that give them meaning."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -60,7 +61,6 @@ class Clusters(NamedTuple):
 
     @classmethod
     def of(cls, share: Series, parts: Sequence[Distribution], nodes: int) -> "Clusters":
-        """Join a distribution for each cluster, over states of so many `nodes`."""
         nothing = Distribution(np.zeros((0, state_words(nodes)), np.uint64), *np.zeros((2, 0)))
         offsets = np.cumsum([0, *(len(part.states) for part in parts)])
         states, probability, error = map(np.concatenate, zip(nothing, *parts, strict=True))
@@ -121,32 +121,26 @@ class Record:
 
     @property
     def changes(self) -> str:
-        """Its mutants and drugs in words, or nothing for the untreated wild type."""
         return _changes(self.mutants or (), self.drugs)
 
     @property
     def title(self) -> str:
-        """The model's name and then its changes, of which either may be missing."""
         return ": ".join(filter(None, [self.name, self.changes]))
 
     @property
     def is_exact(self) -> bool:
-        """Whether the numbers come from the exact solver, and so have no sampling error."""
         return self.estimates.kernel == "exact"
 
     @cached_property
     def times(self) -> Floats:
-        """The start of each window: as listed, if the record has a list, or else from the tick."""
         if self.listed_times is not None:
             return self.listed_times
         return window_starts(self.time_tick, len(self.node_series().mean))
 
     def node_series(self) -> Series:
-        """Each output's probability and error in each window, or a refusal if not recorded."""
         return self.require(self.estimates.nodes, "nodes over time")
 
     def state_runs(self) -> StateRuns:
-        """The states' probabilities over time, in runs of windows, or a refusal if not recorded."""
         return self.require(self.estimates.completed().states, "states over time")()
 
     def last_window(self) -> Distribution:
@@ -155,7 +149,6 @@ class Record:
         return self.require(last, "states over time")
 
     def transition_entropy(self) -> Series:
-        """MaBoSS's TH and its error in each window, or a refusal if not recorded."""
         found = self.estimates.with_distances().transition_entropy
         return self.require(found or self.estimates.completed().transition_entropy, "entropies")
 
@@ -164,7 +157,6 @@ class Record:
         return self.estimates.completed().entropy
 
     def hamming(self) -> Series:
-        """The probability of each Hamming distance in each window, or a refusal if not recorded."""
         found = self.estimates.with_distances().hamming or self.estimates.completed().hamming
         return self.require(found, "Hamming distances")
 
@@ -184,7 +176,6 @@ class Record:
         return self.within_budget("H, the entropy of the states,")
 
     def replay(self, count: int) -> Iterator[Trace]:
-        """The first trajectories of those that the estimates came from."""
         run = self.require(self.run, "trajectories")
         return traces(run.program, run.settings, self.estimates, count)
 
@@ -193,7 +184,6 @@ class Record:
         return None
 
     def require(self, part: _Part | None, description: str) -> _Part:
-        """A part of the estimates, or an error that says why there is none."""
         if part is not None:
             return part
         if self.run is None:
@@ -210,15 +200,15 @@ class Record:
 def name_of(network: Network) -> str:
     """A model is named after its file. One that was given as text has no name."""
     source = next((node.location.source for node in network.nodes if node.location), "<>")
-    return "" if source.startswith("<") else _name_of_file(source)
+    stem = "" if source.startswith("<") else Path(source).stem
+    is_generic = stem.lower() in _GENERIC_NAMES
+    return (is_generic and _folder_name(os.path.abspath(source))) or stem  # noqa: PTH100
 
 
 @lru_cache(maxsize=16)
-def _name_of_file(source: str) -> str:
+def _folder_name(absolute_path: str) -> str:
     """Following the path takes as long as a small run."""
-    path = Path(source)
-    is_generic = path.stem.lower() in _GENERIC_NAMES
-    return (is_generic and path.resolve().parent.name) or path.stem
+    return Path(absolute_path).resolve().parent.name
 
 
 def title_of(network: Network, settings: Settings) -> str:
@@ -235,14 +225,12 @@ def _changes(mutants: Sequence[str], drugs: Sequence[str]) -> str:
 
 
 def window_starts(time_tick: float, count: int) -> Floats:
-    """The times at which the first `count` windows begin, rounded to the tick's decimals."""
     starts = time_tick * np.arange(count, dtype=np.float64)
     # Three ticks of 0.1 are to be found under 0.3, not under 0.30000000000000004.
     return starts.round(decimals) if (decimals := decimals_of(time_tick)) < 16 else starts
 
 
 def decimals_of(number: float) -> int:
-    """How many digits follow the point when a number is written out in full."""
     return len(np.format_float_positional(number).partition(".")[2])
 
 

@@ -15,7 +15,7 @@ from mabossgen.lazy import Axes, Figure, FloatSeries, pd
 from mabossgen.model.settings import Settings
 from mabossgen.output import PathLike
 from mabossgen.results import events, stationary
-from mabossgen.results.base import BaseResult, Compared, plots, tables
+from mabossgen.results.base import Compared, RunResult, plots, tables
 from mabossgen.results.files.saving import save
 from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.record import Clusters, Record, RunInfo, name_of
@@ -26,7 +26,7 @@ from mabossgen.simulation.estimates import Deferred, Distribution, Estimates, Se
 ClosedClasses: TypeAlias = Deferred[list[tuple[float, Distribution]]]
 
 
-class Result(BaseResult):
+class Result(RunResult):
     """The tables, plots and files of one run.
 
     Tables are pandas DataFrames. One over time has a row for each window, under the time at which
@@ -83,26 +83,6 @@ class Result(BaseResult):
             model_name=name_of(program.network),
         )
         return cls(record)
-
-    @property
-    def seed(self) -> int | None:
-        """The seed that repeats this run, even if drawn from the system. None if `samples` is 0."""
-        return self.record.estimates.seed if self.samples else None
-
-    @property
-    def samples(self) -> int:
-        """The number of trajectories: 0 for an exact solution, or if the files read do not say."""
-        return self.record.estimates.samples
-
-    @property
-    def max_time(self) -> float:
-        """The time at which the run ended, which `steady_state` may have chosen. NaN if unknown."""
-        return self.record.max_time
-
-    @property
-    def outputs(self) -> tuple[str, ...]:
-        """The nodes that the tables report."""
-        return self.record.outputs
 
     def states(
         self, *, errors: bool = False, top: int | None = None, min_probability: float = 0.0

@@ -46,7 +46,6 @@ def name_in_results(spelling: str, names: Sequence[str], nodes: Sequence[str]) -
 
 
 def state_names(states: States, nodes: Sequence[str]) -> list[str]:
-    """The name of each of `states`, which are states of these `nodes`."""
     if not nodes:
         return [NIL] * len(states)
     parts = _parts_by_octet(tuple(nodes))
@@ -75,7 +74,6 @@ def _parts_by_octet(nodes: tuple[str, ...]) -> NDArray[np.object_]:
 
 
 def active_nodes(name: str) -> list[str]:
-    """The nodes that a state's name lists as on; `<nil>` lists none."""
     return [] if name == NIL else name.split(SEPARATOR)
 
 
@@ -143,7 +141,6 @@ def leading_outputs(record: Record) -> Sequence[str]:
 
 
 def distance_names(count: int) -> list[str]:
-    """MaBoSS's column titles for the first `count` Hamming distances, from `HD=0`."""
     return [f"HD={distance}" for distance in range(count)]
 
 
@@ -161,7 +158,6 @@ class TopStates(NamedTuple):
 
 
 def check_selection(top: int | None, min_probability: float) -> None:
-    """Refuse a `top` that is neither None nor a count, and a probability outside 0 to 1."""
     if top is not None and not (isinstance(top, Integral) and top >= 0):
         raise ModelError(f"top must be a whole number of states, not {top!r}")
     if not (isinstance(min_probability, Real) and 0 <= min_probability <= 1):
@@ -178,7 +174,6 @@ def ranked_states(runs: StateRuns, top: int | None, min_probability: float) -> N
 
 
 def top_states(record: Record, kept: NDArray[np.intp]) -> TopStates:
-    """Columns for the states that `kept` numbers, in its order."""
     runs = record.state_runs()
     names = state_names(runs.states[kept], record.outputs)
     return top_columns(runs, len(record.times), kept, names)
@@ -187,7 +182,6 @@ def top_states(record: Record, kept: NDArray[np.intp]) -> TopStates:
 def top_columns(
     runs: StateRuns, windows: int, kept: NDArray[np.intp], names: list[str]
 ) -> TopStates:
-    """Dense columns over `windows` for the `kept` states of `runs`, which have these `names`."""
     left_out = len(runs.states) - len(kept)
     mean, error = np.zeros((2, windows, len(kept) + (left_out > 0)))
 

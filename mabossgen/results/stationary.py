@@ -57,10 +57,7 @@ class Trajectories(NamedTuple):
 def estimate(
     record: Record, trajectories: int | None = None, threshold: float | None = None
 ) -> tuple[Clusters, Trajectories]:
-    """Replay trajectories, and cluster those whose similarity reaches `threshold`.
-
-    Both the number of `trajectories` and the threshold default to the run's settings.
-    """
+    """Replay and cluster trajectories. Their number and the threshold default to the settings."""
     settings = record.require(record.run, "stationary distributions").settings
     if trajectories is None:
         trajectories = settings.statdist_traj_count or DEFAULT_TRAJECTORIES
@@ -161,7 +158,9 @@ def cluster_labels(shares: Shares, threshold: float) -> Integers:
         return np.zeros(count, np.intp)
     if threshold > 1:
         return np.arange(count)
-    labels = _same_states(shares)
+    seen: dict[bytes, int] = {}
+    visited = np.split(shares.indices, shares.indptr[1:-1])
+    labels = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in visited])
     # A similarity of 1 means the same states, which takes no arithmetic and so no rounding.
     if threshold < 1:
         labels = _link_similar(shares, labels, threshold * (1 - _ROUNDING))
@@ -169,12 +168,6 @@ def cluster_labels(shares: Shares, threshold: float) -> Integers:
         labels, return_index=True, return_inverse=True, return_counts=True
     )
     return np.argsort(np.lexsort((first, -sizes)))[labels]
-
-
-def _same_states(shares: Shares) -> Integers:
-    seen: dict[bytes, int] = {}
-    rows = np.split(shares.indices, shares.indptr[1:-1])
-    return np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows])
 
 
 class _Tile(NamedTuple):
@@ -231,7 +224,6 @@ def _link_similar(parts: Shares, labels: Integers, threshold: float) -> Integers
 
 
 def _not_yet_linked(candidates: Integers, rows: Integers, labels: Integers) -> Integers:
-    """The candidates that are not in one cluster with all the rows."""
     label = labels[rows[0]]
     return candidates[labels[candidates] != label] if np.all(labels[rows] == label) else candidates
 

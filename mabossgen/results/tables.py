@@ -16,7 +16,6 @@ from mabossgen.results.states import (
     OTHER,
     SEPARATOR,
     check_selection,
-    distance_names,
     entries,
     ranked_states,
     state_names,
@@ -40,7 +39,6 @@ _FEW_COLUMNS = 64
 
 
 def over_time(record: Record, names: Sequence[str], series: Series, errors: bool) -> pd.DataFrame:
-    """A row for each window and a column for each name, with its error beside it if `errors`."""
     values = beside_errors(series) if errors else series.mean.copy()
     columns = with_error_names(names) if errors else names
     is_reused = names is record.outputs or len(columns) <= _FEW_COLUMNS
@@ -67,7 +65,6 @@ def states(record: Record, errors: bool, top: int | None, min_probability: float
 
 
 def state_entries(record: Record) -> pd.DataFrame:
-    """A long table with a row for each window and each state seen in it, in order of time."""
     runs = record.state_runs()
     run, window = entries(runs, np.arange(len(runs.state)))
     order = np.argsort(window, kind="stable")
@@ -83,7 +80,6 @@ def state_entries(record: Record) -> pd.DataFrame:
 
 
 def entropy(record: Record, errors: bool) -> pd.DataFrame:
-    """TH in each window, with TH_error if `errors`, and H if it is known."""
     transition = record.transition_entropy()
     columns = {
         "TH": transition.mean,
@@ -101,14 +97,7 @@ def _columns(*names: str) -> "pd.Index[str]":
     return pd.Index(names)
 
 
-def hamming(record: Record, errors: bool) -> pd.DataFrame:
-    """The probability of each distance from the reference state, with a row for each window."""
-    series = record.hamming()
-    return over_time(record, distance_names(series.mean.shape[1]), series, errors)
-
-
 def distribution(found: Distribution, nodes: Sequence[str]) -> pd.DataFrame:
-    """Proba and ErrorProba by state, likeliest first. `nodes` names the bits of the states."""
     found = likeliest_first(found)
     index = pd.Index(state_names(found.states, nodes), name="State")
     values = np.array([found.probability, found.error]).T
@@ -119,7 +108,6 @@ def distribution(found: Distribution, nodes: Sequence[str]) -> pd.DataFrame:
 
 
 def fixed_points(record: Record) -> pd.DataFrame:
-    """The fixed points, likeliest first, with a column of 0 or 1 for every node."""
     found = likeliest_first(record.require(record.estimates.fixed_points, "fixed points"))
     table = distribution(found, record.nodes)
     levels = unpack_states(found.states, len(record.nodes)).astype(np.int64)
@@ -130,7 +118,6 @@ def fixed_points(record: Record) -> pd.DataFrame:
 
 
 def final_nodes(record: Record) -> pd.DataFrame:
-    """The probability that each output is on at max_time, with its error."""
     found = record.require(record.estimates.final_nodes, "nodes at max_time")
     index = pd.Index(record.measured, name="Node")
     table = pd.DataFrame({"Proba": found.mean, "ErrorProba": found.error}, index)
@@ -140,7 +127,6 @@ def final_nodes(record: Record) -> pd.DataFrame:
 
 
 def stationary(clusters: Clusters, nodes: Sequence[str], top: int | None) -> pd.DataFrame:
-    """A row for each cluster and each of its `top` likeliest states, and one for the rest."""
     check_selection(top, 0)
     sizes = np.diff(clusters.offsets)
     top = _states_that_fit(sizes, nodes) if top is None else top
@@ -184,7 +170,6 @@ def _states_that_fit(sizes: NDArray[np.intp], nodes: Sequence[str]) -> int:
 
 
 def observed_graph(record: Record) -> pd.DataFrame:
-    """Each observed transition's count, duration, and share of those that leave its source."""
     if record.run and not record.graph_nodes:
         raise ModelError("no node is in the observed graph; choose some with `A.in_graph = 1;`")
     if record.run and record.is_exact and record.estimates.graph is None:

@@ -33,8 +33,6 @@ class Weight(NamedTuple):
 
 
 class Pooling:
-    """The arithmetic that pools some `sets`, each in proportion to its weight."""
-
     def __init__(
         self, sets: Sequence[Estimates], weights: Sequence[Weight], *, are_strata: bool
     ) -> None:
@@ -45,7 +43,6 @@ class Pooling:
         self.weight = Weight(total, total * (total / squares))
 
     def parts(self, name: str) -> list[Any]:
-        """Each set's value of this name."""
         return [each.value(name) for each in self.sets]
 
     def _sums(self, owners: NDArray[np.intp], mean: Floats, error: Floats) -> tuple[Floats, Floats]:
@@ -70,7 +67,6 @@ class Pooling:
         return self._estimate(*(each.sum(axis=0) for each in sums))
 
     def distribution(self, parts: Sequence[Distribution]) -> Distribution:
-        """Pool the probabilities of states."""
         listed, probability, error = map(np.concatenate, zip(*parts, strict=True))
         owners = np.repeat(np.arange(len(parts)), [len(part.states) for part in parts])
         states, places = distinct_states(listed)

@@ -52,7 +52,6 @@ Quantities: TypeAlias = frozenset[Quantity]
 
 
 def read_estimates(seed: int, quantities: Iterable[Quantity], run: KernelRun) -> Estimates:
-    """The values of these `quantities` in a finished `run`, whose `seed` is noted with them."""
     report = run.report()
     kernel = ffi().typeof("mbg_kernel").elements[report.kernel].removeprefix("MBG_KERNEL_").lower()
     values = {name: value for each in quantities for name, value in each.read(run).items()}
@@ -60,7 +59,7 @@ def read_estimates(seed: int, quantities: Iterable[Quantity], run: KernelRun) ->
 
 
 def with_parts(asked: Quantities) -> Quantities:
-    """All that a run has which records those `asked` for. Just these are read and pooled."""
+    """The quantities `asked` for, and those that come with them. Just these are read and pooled."""
     parts = [part for whole, part in ((DISTANCES, NODES), (STATES, LAST_STATES)) if whole in asked]
     return asked.union(parts, [FINAL_NODES])
 

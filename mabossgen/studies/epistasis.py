@@ -139,7 +139,6 @@ def epistasis(
 
 
 def _correlation(prediction: Floats, fitness: Floats) -> float:
-    """Pearson's, or NaN if either does not vary."""
     if not (np.ptp(prediction) and np.ptp(fitness)):
         return np.nan
     return float(np.corrcoef(prediction, fitness)[0, 1])

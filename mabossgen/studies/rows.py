@@ -22,10 +22,7 @@ _LARGE_STUDY = 5_000_000
 
 
 def simulate_rows(
-    model: BaseModel[Any],
-    conditions: Sequence[Condition],
-    options: RunOptions,
-    layout: Layout,
+    model: BaseModel[Any], conditions: Sequence[Condition], options: RunOptions, layout: Layout
 ) -> Rows:
     """Each condition's row, in order. The model has taken the settings among the `options`."""
     if not (count := len(conditions)):

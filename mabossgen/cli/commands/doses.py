@@ -34,11 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_list(group, "--drugs", "A,B,...", text, required=True)
     text = f"from 0 to 1 (default: {','.join(map(str, USUAL_DOSES))})"
     options.add_list(
-        group,
-        "--doses",
-        "D,...",
-        text,
-        type=lambda text: [*map(values.number, values.names(text))],
+        group, "--doses", "D,...", text, type=lambda text: [*map(values.number, values.names(text))]
     )
     add_drug_options(group)
     add_study_options(parser, "curves for one drug, or heat maps for two")

@@ -52,7 +52,6 @@ class CacheDirectory(NamedTuple):
     folder: Path
 
     def read(self, name: str) -> bytes | None:
-        """The file's content, if it is there and intact."""
         path = self.folder / name
         try:
             _require_private(self.folder)
@@ -107,7 +106,7 @@ class CacheDirectory(NamedTuple):
         return False
 
     def entries(self) -> list[Entry]:
-        """Most recently used first."""
+        """The cached files, most recently used first."""
         files = self._own_files()
         found = [
             # Use is marked on the checksum, so that make and its like see an unchanged library.
@@ -118,7 +117,7 @@ class CacheDirectory(NamedTuple):
         return sorted(found, key=lambda entry: entry.last_used, reverse=True)
 
     def clear(self) -> None:
-        """Raises OSError."""
+        """Remove every cached file, or raise OSError."""
         for path in self._own_files():
             path.unlink(missing_ok=True)
 
@@ -137,7 +136,6 @@ class CacheDirectory(NamedTuple):
                 _discard(_checksum_path(entry.path))
 
     def _remove_abandoned(self) -> None:
-        """Remove what killed processes left."""
         files = self._own_files()
         long_ago = time.time() - _ABANDONED_AFTER_SECONDS
         for path, status in files.items():
@@ -193,8 +191,6 @@ def _discard(path: Path) -> None:
 
 
 class Cached(NamedTuple):
-    """A file in the cache, its checked content, and whether it was there already."""
-
     path: Path
     content: bytes
     reused: bool
@@ -208,7 +204,7 @@ def folder() -> Path:
 
 
 def size_limit() -> int:
-    """In bytes. Past it, the files that have gone unused for longest are removed."""
+    """The cache's most bytes. Past that, the files that have gone unused for longest go."""
     text = os.environ.get("MABOSSGEN_CACHE_SIZE") or str(_DEFAULT_LIMIT_MIB)
     if not re.fullmatch(r"[0-9]{1,12}(\.[0-9]+)?", text):
         raise BuildError(f"MABOSSGEN_CACHE_SIZE is {text!r}; give a number of MiB, such as 512")
@@ -238,7 +234,6 @@ def fetch(name: str, make: Callable[[], bytes]) -> Cached:
 
 
 def entries() -> list[Entry]:
-    """What the cache holds, most recently used first."""
     return [entry for directory in _directories() for entry in directory.entries()]
 
 
@@ -268,7 +263,6 @@ def _loadable_directories() -> list[CacheDirectory]:
 
 
 def find(name: str) -> Cached | None:
-    """The file called `name`, if an intact one is there."""
     for directory in _loadable_directories():
         if (content := directory.read(name)) is not None:
             return Cached(directory.folder / name, content, reused=True)

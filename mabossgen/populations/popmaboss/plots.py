@@ -26,9 +26,7 @@ def size(record: PopRecord, ax: Axes | None, palette: Palette | None = None) -> 
     return ax
 
 
-def composition(
-    record: PopRecord, ax: Axes | None, top: int = TOP_PLOTTED, palette: Palette | None = None
-) -> Axes:
+def composition(record: PopRecord, ax: Axes | None, top: int, palette: Palette | None) -> Axes:
     names, runs = computed(record.counts).cells
     common, kept = record.common, ranked_states(runs, top, 0)
     shown = top_columns(runs, len(common.times), kept, [names[at] for at in kept])
@@ -54,5 +52,5 @@ def draw_overview(record: PopRecord, figure: Figure | None, palette: Palette | N
     if isinstance(record.counts(), Exception):
         nodes(common, ax, palette=palette).set_ylabel("Share of cells")
     else:
-        composition(record, ax, palette=palette)
+        composition(record, ax, TOP_PLOTTED, palette)
     return figure

@@ -14,7 +14,7 @@ from mabossgen.output import PathLike
 from mabossgen.populations.popmaboss import files
 from mabossgen.populations.popmaboss.engine import PopRecord
 from mabossgen.populations.popmaboss.readout import Columns
-from mabossgen.results.base import BaseResult, Compared, Size, tables
+from mabossgen.results.base import Compared, RunResult, Size, tables
 from mabossgen.results.files.saving import write_files
 from mabossgen.results.plotting.palettes import Palette
 from mabossgen.results.states import OTHER, TOP_PLOTTED, ranked_states, top_columns
@@ -29,7 +29,7 @@ else:
 _NODES_SHOWN = 20
 
 
-class PopMaBoSSResult(BaseResult):
+class PopMaBoSSResult(RunResult):
     """The tables, plots and files of a run of a `PopModel`. Its former name is `PopResult`.
 
     Tables and arguments are as in `Result`. The first call of `populations`, of `custom` and, with
@@ -49,26 +49,6 @@ class PopMaBoSSResult(BaseResult):
 
     def __init__(self, record: PopRecord) -> None:
         self.record = record
-
-    @property
-    def seed(self) -> int:
-        """The seed that repeats this run, even if it was drawn from the system."""
-        return self.record.common.estimates.seed
-
-    @property
-    def samples(self) -> int:
-        """The number of populations that were simulated."""
-        return self.record.common.estimates.samples
-
-    @property
-    def outputs(self) -> tuple[str, ...]:
-        """The nodes that the tables report."""
-        return self.record.common.outputs
-
-    @property
-    def max_time(self) -> float:
-        """The time at which the run ended, which `steady_state` may have chosen."""
-        return self.record.common.max_time
 
     def size(self, *, errors: bool = False) -> pd.DataFrame:
         """Give the mean size (Pop), its variance (Var) and the probability of no cell (extinct)."""

@@ -49,6 +49,7 @@ from mabossgen.simulation.events import EVENTS
 
 # The panels of one figure share a Colouring, so that a list of colours is handed out once.
 Colours: TypeAlias = Palette | Colouring | None
+Names: TypeAlias = Sequence[str] | None
 _Panel: TypeAlias = Callable[[Axes], Axes]
 
 _MOST_CURVES = 10
@@ -72,11 +73,7 @@ _NO_OUTPUTS = "this result has no outputs; choose some with --outputs or with_ou
 
 
 def states(
-    record: Record,
-    ax: Axes | None,
-    top: int = TOP_PLOTTED,
-    min_probability: float = MIN_PLOTTED,
-    palette: Colours = None,
+    record: Record, ax: Axes | None, top: int, min_probability: float, palette: Colours
 ) -> Axes:
     colouring = _colouring(record, palette)
     shown = top_states(record, ranked_states(record.state_runs(), top, min_probability))
@@ -91,19 +88,13 @@ def states(
     return ax
 
 
-def nodes(
-    record: Record, ax: Axes | None, names: Sequence[str] | None = None, palette: Colours = None
-) -> Axes:
+def nodes(record: Record, ax: Axes | None, names: Names = None, palette: Colours = None) -> Axes:
     record.node_series()  # A final run is refused for that, and not for a lack of outputs.
     return node_curves(record, _measured(record), ax, names, palette)
 
 
 def node_curves(
-    record: Record,
-    among: Sequence[str],
-    ax: Axes | None,
-    names: Sequence[str] | None = None,
-    palette: Colours = None,
+    record: Record, among: Sequence[str], ax: Axes | None, names: Names, palette: Colours
 ) -> Axes:
     """Draw `names`, or those that move most, from `among` the outputs and then any readouts."""
     series, readouts = record.node_series().columns(slice(len(among))), record.readouts
@@ -123,12 +114,7 @@ def node_curves(
     return ax
 
 
-def heatmap(
-    record: Record,
-    ax: Axes | None,
-    names: Sequence[str] | None = None,
-    palette: Palette | None = None,
-) -> Axes:
+def heatmap(record: Record, ax: Axes | None, names: Names, palette: Palette | None) -> Axes:
     mean, outputs, scale = record.node_series().mean, _measured(record), gradient_of(palette)
     if names is None:
         # A readout of another range would take the scale from the outputs.
@@ -182,11 +168,7 @@ def hamming(record: Record, ax: Axes | None, palette: Palette | None = None) -> 
 
 
 def last_states(
-    record: Record,
-    ax: Axes | None,
-    top: int = TOP_PLOTTED,
-    min_probability: float = MIN_PLOTTED,
-    palette: Colours = None,
+    record: Record, ax: Axes | None, top: int, min_probability: float, palette: Colours
 ) -> Axes:
     colouring = _colouring(record, palette)
     is_final = record.estimates.final is not None and record.estimates.last_window is None
@@ -206,16 +188,12 @@ def last_states(
     return ax
 
 
-def final_states(
-    record: Record, ax: Axes | None, top: int = TOP_PLOTTED, palette: Colours = None
-) -> Axes:
+def final_states(record: Record, ax: Axes | None, top: int, palette: Colours) -> Axes:
     found, title = _last_distribution(record, is_final=True)
     return _ranking(ax, title, found, record.outputs, top, _colouring(record, palette))
 
 
-def fixed_points(
-    record: Record, ax: Axes | None, top: int = TOP_PLOTTED, palette: Colours = None
-) -> Axes:
+def fixed_points(record: Record, ax: Axes | None, top: int, palette: Colours) -> Axes:
     found = record.require(record.estimates.fixed_points, "fixed points")
     title = f"Fixed points: {percent(found.probability.sum())} of cells{final_time(record)}"
     colouring = _colouring(record, palette)
@@ -323,7 +301,7 @@ def _measured(record: Record) -> Sequence[str]:
     return record.measured
 
 
-def _nodes_title(shown: int, outputs: Sequence[str], names: Sequence[str] | None) -> str:
+def _nodes_title(shown: int, outputs: Sequence[str], names: Names) -> str:
     is_selection = names is None and shown < len(outputs)
     return f"Nodes: the {shown} of {len(outputs)} that move most" if is_selection else "Nodes"
 
@@ -414,9 +392,7 @@ def sized_figure(figure: Figure | None, inches: tuple[float, float]) -> Figure:
     return figure
 
 
-def draw_overview(
-    record: Record, figure: Figure | None = None, palette: Palette | None = None
-) -> Figure:
+def draw_overview(record: Record, figure: Figure | None, palette: Palette | None) -> Figure:
     colouring = _colouring(record, palette)
     has_map = record.estimates.nodes is not None and len(record.outputs) > _MOST_CURVES
     # The states of many outputs say little as curves, and can take a long replay to get.
@@ -435,7 +411,7 @@ def draw_overview(
     grid = figure.add_gridspec(rows, columns, hspace=0.06, wspace=0.04)
     if has_map:
         scale = palette if colouring.gradient or isinstance(palette, Mapping) else None
-        heatmap(record, figure.add_subplot(grid[:tall, 0]), palette=scale)
+        heatmap(record, figure.add_subplot(grid[:tall, 0]), None, scale)
     free = [at for at in range(rows * columns) if at % columns or at // columns >= tall]
     for at, panel in zip(free, panels, strict=False):
         panel(figure.add_subplot(grid[at]))
@@ -453,9 +429,9 @@ def _panels(record: Record, colouring: Colouring, palette: Palette | None) -> li
     found, panels = record.estimates, list[_Panel]()
     is_many = len(record.outputs) > _MOST_CURVES
     if record.outputs and found.nodes is not None:
-        panels.append(partial(node_curves, record, record.outputs, palette=colouring))
+        panels.append(partial(node_curves, record, record.outputs, names=None, palette=colouring))
         if found.states is not None and not is_many:
-            panels.append(partial(states, record, palette=colouring))
+            panels.append(lambda ax: states(record, ax, TOP_PLOTTED, MIN_PLOTTED, colouring))
     if record.readouts:
         over_time = partial(nodes, record, names=record.readouts, palette=colouring)
         at_end = partial(final_readouts, record, palette=colouring)
@@ -474,7 +450,7 @@ def _panels(record: Record, colouring: Colouring, palette: Palette | None) -> li
     if record.outputs and (found.final_nodes or found.nodes) and needs_nodes:
         panels.append(partial(final_nodes, record, palette=colouring))
     if found.fixed_points is not None and len(found.fixed_points.states):
-        panels.append(partial(fixed_points, record, palette=colouring))
+        panels.append(partial(fixed_points, record, top=TOP_PLOTTED, palette=colouring))
     if record.outputs and found.transition_entropy is not None:
         panels.append(partial(entropy, record, palette=palette))
     # Without reference nodes the distance is always 0.
