@@ -12,7 +12,7 @@ from pathlib import Path
 
 from mabossgen.attractors.table import OWN_COLUMNS
 from mabossgen.cli import loading, options, values
-from mabossgen.cli.console import note
+from mabossgen.cli.console import note_written
 from mabossgen.cli.reports import check_outputs, write_table
 from mabossgen.errors import listed
 from mabossgen.lazy import pd
@@ -26,26 +26,14 @@ _PRINTED_ROWS, _PRINTED_NODES, _MOST_COLUMNS = 20, 12, 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take a model, the nodes to tell its attractors apart by, and the files to write."""
     options.add_model_options(parser)
     group = parser.add_argument_group("the attractors")
-    group.add_argument(
-        "--by",
-        type=values.names,
-        action="extend",
-        metavar="A,B,...",
-        help="merge the attractors that agree on these nodes",
-    )
+    options.add_list(group, "--by", "A,B,...", "merge the attractors that agree on these nodes")
     group.add_argument("--no-shares", action="store_true", help="list them without simulating")
-    group.add_argument(
-        "--limit",
-        type=values.count,
-        default=MAX_ATTRACTORS,
-        metavar="N",
-        help=f"stop if there are more than this (default: {MAX_ATTRACTORS})",
-    )
-    group.add_argument("-o", "--output", type=Path, metavar="FILE.csv", help="write every row")
-    group.add_argument("--plot", type=Path, metavar="FILE", help="draw them, as .png, .pdf or .svg")
+    text = f"stop if there are more than this (default: {MAX_ATTRACTORS})"
+    options.add_value(group, "--limit", "N", text, type=values.count, default=MAX_ATTRACTORS)
+    options.add_value(group, "-o --output", "FILE.csv", "write every row", type=Path)
+    options.add_value(group, "--plot", "FILE", "draw them, as .png, .pdf or .svg", type=Path)
     options.add_run_options(parser, "precision")
 
 
@@ -67,8 +55,7 @@ def execute(arguments: argparse.Namespace) -> None:
         with figure_file(plot, plot_inches(table)) as figure:
             plot_attractors(table, figure.add_subplot())
     print(_report(table, model.outputs), flush=True)
-    if written:
-        note(f"Wrote {', '.join(map(str, written))}")
+    note_written(written)
 
 
 def _report(table: "pd.DataFrame", outputs: tuple[str, ...]) -> str:

@@ -32,32 +32,20 @@ _PRINTED_ROWS = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take the goal, the candidates, a model to spare, and the options of any study."""
     group = parser.add_argument_group("the search")
     add_study_options(parser, picture=None)
     parser.add_argument("goal", metavar="GOAL", help="in quotes, such as 'Apoptosis > 0.9'")
-    group.add_argument(
-        "--size", type=values.count, default=3, metavar="N", help="the most nodes in a set (3)"
-    )
+    text = "the most nodes in a set (3)"
+    options.add_value(group, "--size", "N", text, type=values.count, default=3)
     add_mutant_options(group)
     group.add_argument(
         "--spare", nargs=2, metavar=("MODEL", "GOAL"), help="a model that must meet its own goal"
     )
-    group.add_argument(
-        "--spare-config",
-        type=Path,
-        action="append",
-        default=[],
-        metavar="CFG",
-        help="a .cfg of the spare model; may be repeated (default: the one beside it)",
-    )
-    group.add_argument(
-        "--spare-mutate",
-        type=values.mutations,
-        action="extend",
-        default=[],
-        metavar="NODE=ON|OFF",
-        help="as --mutate, for the spare model",
+    text = "a .cfg of the spare model; may be repeated (default: the one beside it)"
+    options.add_value(group, "--spare-config", "CFG", text, type=Path, action="append", default=[])
+    text = "as --mutate, for the spare model"
+    options.add_list(
+        group, "--spare-mutate", "NODE=ON|OFF", text, type=values.mutations, default=[]
     )
 
 
