@@ -24,29 +24,16 @@ POSITION = 57
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take a model, its experiments, the limits of the search and the files to write."""
     add_experiment_options(parser)
     group = parser.add_argument_group("the search")
-    group.add_argument(
-        "--constraints", type=Path, metavar="FILE.json", help="constraints, as boolmore takes them"
-    )
-    group.add_argument(
-        "--holdout",
-        type=values.number,
-        default=0,
-        metavar="SHARE",
-        help="keep this share of the observations from the search, and score them apart",
-    )
-    group.add_argument(
-        "--rounds",
-        type=values.count,
-        default=ROUNDS,
-        metavar="N",
-        help=f"at most (default: {ROUNDS})",
-    )
-    group.add_argument(
-        "-o", "--output", metavar="PREFIX", help="write PREFIX.bnd, PREFIX.cfg and PREFIX_edits.csv"
-    )
+    text = "constraints, as boolmore takes them"
+    options.add_value(group, "--constraints", "FILE.json", text, type=Path)
+    text = "keep this share of the observations from the search, and score them apart"
+    options.add_value(group, "--holdout", "SHARE", text, type=values.number, default=0)
+    text = f"at most (default: {ROUNDS})"
+    options.add_value(group, "--rounds", "N", text, type=values.count, default=ROUNDS)
+    text = "write PREFIX.bnd, PREFIX.cfg and PREFIX_edits.csv"
+    options.add_value(group, "-o --output", "PREFIX", text)
     options.add_run_options(parser)
 
 

@@ -22,9 +22,8 @@ POSITION = 56
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Take a model, its experiments and the file to write."""
     group = add_experiment_options(parser)
-    group.add_argument("-o", "--output", type=Path, metavar="FILE.csv", help="write every row")
+    options.add_value(group, "-o --output", "FILE.csv", "write every row", type=Path)
     options.add_run_options(parser, "precision", "steady_state", "exact")
 
 
@@ -34,17 +33,12 @@ def add_experiment_options(parser: argparse.ArgumentParser) -> argparse._Argumen
     group = parser.add_argument_group("the experiments")
     text = "a CSV or .xlsx table, or boolmore's TSV"
     group.add_argument("experiments", nargs="?", type=Path, metavar="TABLE", help=text)
-    group.add_argument("--data", "--table", type=Path, metavar="TABLE", help="the same, by a flag")
+    options.add_value(group, "--data --table", "TABLE", "the same, by a flag", type=Path)
     group.add_argument(
         "--by", choices=METHODS, default=METHODS[0], help="how to predict (default: simulation)"
     )
-    group.add_argument(
-        "--tolerance",
-        type=values.number,
-        default=TOLERANCE,
-        metavar="SHARE",
-        help=f"how far a share may be missed, and up or down must move (default: {TOLERANCE})",
-    )
+    text = f"how far a share may be missed, and up or down must move (default: {TOLERANCE})"
+    options.add_value(group, "--tolerance", "SHARE", text, type=values.number, default=TOLERANCE)
     options.add_decimal_option(group)
     return group
 
