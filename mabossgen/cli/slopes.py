@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from mabossgen.cli import loading, options
-from mabossgen.cli.console import note
+from mabossgen.cli.console import note_written
 from mabossgen.cli.reports import check_outputs, write_table
 from mabossgen.errors import ModelError
 from mabossgen.fitting.plots import (
@@ -46,5 +46,4 @@ def report_slopes(arguments: argparse.Namespace) -> None:
                 ax = figure.add_subplot(down, across, at)
                 plot_slopes(table, name, ax, palette=arguments.palette)
     print(describe_slopes(table), flush=True)
-    if written:
-        note(f"Wrote {', '.join(map(str, written))}")
+    note_written(written)
