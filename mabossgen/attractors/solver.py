@@ -17,7 +17,7 @@ _OPTIONS = ["--models=0", "--heuristic=Domain", "--enum-mode=domRec", f"--opt-mo
 _WORD = 30
 _WAKE_SECONDS = 0.1
 # Cases share the cost of starting a search, but each answer slows the search for later ones.
-_CASES_AT_ONCE = 32
+_CASES_AT_ONCE = 44
 
 
 class Case(NamedTuple):

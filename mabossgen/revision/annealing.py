@@ -9,13 +9,17 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from mabossgen.revision.edits import NEW, Edit
 from mabossgen.revision.rule_choices import RuleChoices
-from mabossgen.revision.search import PRICE, Search, State, with_edit
+from mabossgen.revision.search import PASSING, PRICE, Search, State, with_edit
 
-_STEEPEST_ROUNDS, _LAST_ROUNDS = 3, 2
+# The best edit of all is sought again only if the last one mended this share of what was missing.
+_STEEPEST_ROUNDS, _LARGE_STEP = 4, 0.2
 # In units of a row's mean weight.
-_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 1.0, 0.2
+_TEMPERATURES = 1.0, 0.15
+_HOPELESS, _WAITING_ROUNDS = 3, 4
 # Solving costs far more than trying an edit, so a node takes several steps for each solution.
 _STEPS = 8
 _RIVALS_PER_NODE = 4
@@ -35,31 +39,44 @@ class Annealing(Search):
     def rounds(self, most: int) -> Iterator[None]:
         """Go on until all passes, or the temperature has fallen."""
         self._nodes = [node for node in self._editors if self._neighbours(self.undoing(node))]
-        steepest = min(_STEEPEST_ROUNDS, most)
-        for _ in range(steepest):
-            if not self._fails().any() or not self._take_best_of_all():
-                break
+        done, perfect = 0, (1 + PASSING) * self._observations.weights.sum()
+        while done < min(_STEEPEST_ROUNDS, most) and self._fails().any():
+            before, done = self._value(), done + 1
+            self._take_best_of_all()
             yield
-        edits, count = self.state.edits, most - steepest - _LAST_ROUNDS
-        for done in range(count if self._fails().any() else 0):
-            heat = _FIRST_TEMPERATURE + (_LAST_TEMPERATURE - _FIRST_TEMPERATURE) * done / count
+            if self._value() - before < _LARGE_STEP * (perfect - before):
+                break
+        if self._fails().any() and most > done + 1:
+            yield from self._anneal(most - done - 1)
+            self._shorten()
+
+    def _anneal(self, rounds: int) -> Iterator[None]:
+        edits, next_visit = self.state.edits, dict.fromkeys(self._nodes, 0)
+        for done, heat in enumerate(np.linspace(*_TEMPERATURES, rounds) * self._unit):
             for node in self._random.sample(self._nodes, len(self._nodes)):
-                walk = self._walk(edits, node, heat * self._unit)
-                self._offer(edits, walk)
-                edits = with_edit(edits, walk.last)
+                if next_visit[node] <= done:
+                    walk = self._walk(edits, node, heat)
+                    self._offer(edits, walk)
+                    edits = with_edit(edits, walk.last)
+                    values = sorted(walk.values.values())
+                    # A rule whose every edit is far worse can wait.
+                    if len(values) > 1 and values[-1] - values[-2] > _HOPELESS * heat:
+                        next_visit[node] = done + _WAITING_ROUNDS
             yield
             if not self._fails().any():
-                break
-        # The walk left rules longer than they need be, and knows no alternatives.
-        for _ in range(_LAST_ROUNDS if count > 0 and len(self.state.edits) > 1 else 0):
-            for node in self._nodes if self._fails().any() else [*self.state.edits]:
+                return
+
+    def _shorten(self) -> None:
+        """The walk left rules longer than they need be, and noted no alternatives."""
+        start = None
+        while start is not (start := self.state):
+            for node in start.edits:
                 walk = self._walk(self.state.edits, node, 0)
                 self._offer(self.state.edits, walk)
                 others = [edit for edit in self._rivals.get(node, ()) if edit.node != node]
                 self._rivals[node] = [*_best(walk), *others]
-            yield
 
-    def _take_best_of_all(self) -> bool:
+    def _take_best_of_all(self) -> None:
         start = self.state
         walks = [self._walk(start.edits, node, 0) for node in self._nodes]
         values = {edit: walk.values[edit] for walk in walks for edit in _best(walk)}
@@ -68,7 +85,6 @@ class Annealing(Search):
             gains = {edit: value - self._value() for edit, value in values.items()}
             self._offer(start.edits, winner)
             self._note_rivals(_best(winner)[0], gains)
-        return self.state is not start
 
     def _value(self) -> float:
         return float(self._merits(self.state.found[0])) - self._cost(self.state.edits)

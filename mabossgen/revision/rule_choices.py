@@ -20,7 +20,7 @@ from mabossgen.scoring.by_attractors import VALUES, ByAttractors
 from mabossgen.scoring.observations import Observations
 from mabossgen.simulation.estimates import Floats
 
-_CASES_PER_TASK = 128
+_CASES_PER_TASK = 132
 
 
 class RuleChoices:
