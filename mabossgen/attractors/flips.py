@@ -30,8 +30,8 @@ from mabossgen.model.network import Node
 # A node and one of its values.
 Literal: TypeAlias = tuple[str, bool]
 
-# Each limit is about a second's work on one rule.
-_MOST_LOGIC_TERMS = 50_000
+# Past the first the solver takes a rule over, and past the second it is refused.
+_MOST_LOGIC_TERMS = 20_000
 _MOST_ARITHMETIC_CASES = 20_000
 
 
@@ -124,10 +124,8 @@ class Circuit(Guards):
             case Logical(operator, operands):
                 return self.join(operator, [*map(self._truth, operands)])
             case Conditional(branches, otherwise):
-                guard = self._truth(otherwise)
-                for condition, then in reversed(branches):
-                    guard = self.choose(self._truth(condition), self._truth(then), guard)
-                return guard
+                truths = [(self._truth(test), self._truth(then)) for test, then in branches]
+                return self._first_match([*truths, (TRUE, self._truth(otherwise))])
         if expression not in self._cases:
             if len(self._cases) > _MOST_ARITHMETIC_CASES:
                 raise _TooManyCases
@@ -137,6 +135,14 @@ class Circuit(Guards):
             on, off = (self._truth(given(expression, {name: value})) for value in (True, False))
             self._cases[expression] = self.choose(self.leaf("node", name), on, off)
         return self._cases[expression]
+
+    def _first_match(self, branches: Sequence[tuple[int, int]]) -> int:
+        """One of the conditions holds. Split in halves, a long chain does not become a deep one."""
+        if len(branches) == 1:
+            return branches[0][1]
+        early, late = branches[: len(branches) // 2], branches[len(branches) // 2 :]
+        is_early = self.join("|", [condition for condition, _ in early])
+        return self.choose(is_early, self._first_match(early), self._first_match(late))
 
     def _gate(self, guard: int) -> int:
         if guard not in self._gates:

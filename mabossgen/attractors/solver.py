@@ -17,7 +17,7 @@ _OPTIONS = ["--models=0", "--heuristic=Domain", "--enum-mode=domRec", f"--opt-mo
 _WORD = 30
 _WAKE_SECONDS = 0.1
 # Cases share the cost of starting a search, but each answer slows the search for later ones.
-_CASES_AT_ONCE = 44
+_CASES_AT_ONCE, _ANSWERS_AT_ONCE = 44, 500
 
 
 class Case(NamedTuple):
@@ -58,8 +58,8 @@ def minimal_trap_spaces(
         found[number].append(sum(word << _WORD * at for at, word in enumerate(words)))
         return len(found[number]) <= limit
 
-    waiting = [*range(len(cases))]
-    while group := waiting[:_CASES_AT_ONCE]:
+    waiting, size = [*range(len(cases))], 1
+    while group := waiting[:size]:
         others = [-atom for number, atom in enumerate(chosen) if number not in group]
         # The solver has a thread of its own, so that this one can take Ctrl-C.
         with control.solve(others, on_model=keep, async_=True) as handle:
@@ -71,6 +71,8 @@ def minimal_trap_spaces(
         waiting = [number for number in waiting if number not in done]
         for number in group:
             found[number] = sorted(found[number]) if done is group else []
+        each = sum(len(found[number]) for number in group) / len(group) or limit
+        size = max(1, min(int(_ANSWERS_AT_ONCE / each), _CASES_AT_ONCE))
     return found
 
 

@@ -7,13 +7,14 @@ annealing, and crosses the worse models that lie between good ones.
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from mabossgen.revision.edits import NEW, Edit
 from mabossgen.revision.rule_choices import RuleChoices
-from mabossgen.revision.search import PASSING, PRICE, Search, State, with_edit
+from mabossgen.revision.search import EDITS_AT_ONCE, PASSING, PRICE, Search, State, with_edit
 
 # The best edit of all is sought again only if the last one mended this share of what was missing.
 _STEEPEST_ROUNDS, _LARGE_STEP = 4, 0.2
@@ -107,9 +108,10 @@ class Annealing(Search):
             alike: dict[int, list[Edit]] = {}
             for each in (edit, *self._neighbours(edit)):
                 alike.setdefault(choices.kept_by(each.rule), []).append(each)
-            if new := [kept for kept in alike if kept not in merits]:
-                found = self._merits(choices.predictions(new)) - self._cost(others)
-                merits.update(zip(new, found.tolist(), strict=True))
+            new = (kept for kept in alike if kept not in merits)
+            while some := [*islice(new, EDITS_AT_ONCE)]:
+                found = self._merits(choices.predictions(some)) - self._cost(others)
+                merits.update(zip(some, found.tolist(), strict=True))
             for kept, own in alike.items():
                 values |= {each: merits[kept] - PRICE * self._unit * each.price for each in own}
             if temperature:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mabossgen.model.expressions import ONE, ZERO
 from mabossgen.revision.edits import Edit
-from mabossgen.revision.search import NOISE, PASSING, Search, with_edit
+from mabossgen.revision.search import EDITS_AT_ONCE, NOISE, PASSING, Search, with_edit
 from mabossgen.simulation.estimates import Floats
 
 # A round's first stage has about so many trials, and so many of its edits may add any regulator.
@@ -25,7 +25,6 @@ _FEWEST_SAMPLES, _FEWEST_CHECKED, _MOST_CHECKED, _MOST_SAMPLES = 32, 128, 4096, 
 _PROBED_EXPERIMENTS, _TIED = 8, 0.8
 # In standard errors. A race makes thousands of comparisons, and a false one drops a good edit.
 _CLEAR = 3.5
-_EDITS_AT_ONCE = 64
 
 
 class Race(Search):
@@ -137,8 +136,8 @@ class Race(Search):
     def _gains(self, numbers: list[int], values: Floats) -> Floats:
         """For each edit, the merit that its `values` in these experiments add."""
         present, merits = self.state.found[0], []
-        for first in range(0, len(values), _EDITS_AT_ONCE):
-            part = values[first : first + _EDITS_AT_ONCE]
+        for first in range(0, len(values), EDITS_AT_ONCE):
+            part = values[first : first + EDITS_AT_ONCE]
             whole = np.repeat(present[None], len(part), axis=0)
             whole[:, numbers] = part
             merits.append(self._merits(whole))

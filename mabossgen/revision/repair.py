@@ -158,7 +158,20 @@ def repair(
 
     trials = Trials(setting.model, seen, by, setting.options.workers_for(model.settings))
     search = (Race if by == "simulation" else Annealing)(trials, seen, movable, seed)
-    finished = True
+
+    def result(finished: bool) -> RepairResult:
+        edits, alternatives = _explained(search, seen, finished)
+        rules = dict(zip(edits["node"], edits["new"], strict=True))
+        changed = quiet._replace(model=setting.model.with_rules(rules))
+        last, tested = score_table(changed) if rules else first, None
+        if holdout:
+            last = last.assign(held_out=is_held_out)
+            parts = first["score"], last["score"], last["weight"]
+            tested = Holdout(*(float(part[is_held_out].sum()) for part in parts))
+        before, after = float(first["score"].sum()), float(last["score"].sum())
+        repaired = model.with_rules(rules)
+        return RepairResult(repaired, edits, alternatives, before, after, last, tested, finished)
+
     try:
         with progress_bar("rounds", "Repairing") as bar:
             report = setting.options.progress or bar
@@ -166,20 +179,10 @@ def repair(
                 report(done, rounds)
             search.prune()
             report(rounds, rounds)
+        return result(finished=True)
     except KeyboardInterrupt:
-        finished = False
         warn("interrupted; scoring the best repair so far, unless you press Ctrl-C again")
-    edits, alternatives = _explained(search, seen, finished)
-    rules = dict(zip(edits["node"], edits["new"], strict=True))
-    last = score_table(quiet._replace(model=setting.model.with_rules(rules))) if rules else first
-    tested = None
-    if holdout:
-        last = last.assign(held_out=is_held_out)
-        parts = first["score"], last["score"], last["weight"]
-        tested = Holdout(*(float(part[is_held_out].sum()) for part in parts))
-    before, after = float(first["score"].sum()), float(last["score"].sum())
-    repaired = model.with_rules(rules)
-    return RepairResult(repaired, edits, alternatives, before, after, last, tested, finished)
+    return result(finished=False)
 
 
 def _held_out(count: int, share: object, seed: int) -> list[bool]:
@@ -196,9 +199,7 @@ def _explained(
 ) -> tuple["pd.DataFrame", "pd.DataFrame"]:
     """Each edit is judged beside all the others, by undoing it alone."""
     best = search.state
-    names = np.array(
-        [f"{row.node} in {row.experiment.condition.label}" for row in observations.rows]
-    )
+    names = np.array([row.label for row in observations.rows])
     edits, alternatives = [], []
     for node, edit in best.edits.items():
         undoing = search.undoing(node)

@@ -18,6 +18,8 @@ from mabossgen.simulation.estimates import Floats
 PRICE, PASSING = 0.02, 0.1
 # In standard errors: a difference that is taken for noise.
 NOISE = 2.5
+# Each edit that is scored takes an array of all predictions.
+EDITS_AT_ONCE = 64
 
 # Edits whose gains are this close to the winner's are checked as alternatives.
 _CLOSE = 0.1

@@ -20,6 +20,7 @@ from mabossgen.errors import ModelError
 from mabossgen.formats.tables import Numbers, Row, Table, is_blank, read_table
 from mabossgen.lazy import pd
 from mabossgen.model.expressions import ZERO
+from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 from mabossgen.scoring.observations import Expectation, Experiment, Observation
 from mabossgen.studies.resuming import attributes_of
@@ -61,6 +62,9 @@ def _table_rows(
     given = ConditionTable(model, source, decimal, ("time", "max_time", "weight"))
     changes, numbers = _Changes(model), given.numbers
     ended = attributes_of(source).get("max_time")  # A study's table is of its own max_time.
+    for kind, meaning in (("time", "max_time"), ("weight", "1")):
+        if kind in given.own and 0 < len(given.cells(given.own[kind])) < len(given.conditions):
+            warn(f"{given.table.source}: a blank {kind} is taken for {meaning}")
     for at, condition in enumerate(given.conditions):
         times = given.own.get("time", given.own.get("max_time"))
         time = given.read(at, times, partial(_amount, numbers, "a time"))

@@ -42,6 +42,12 @@ class Observation(NamedTuple):
     expectation: Expectation
     weight: float
 
+    @property
+    def label(self) -> str:
+        """As in `Apoptosis in AKT=OFF at time 5`."""
+        condition, time, _ = self.experiment
+        return f"{self.node} in {condition.label}" + ("" if time is None else f" at time {time:g}")
+
 
 class Observations:
     """The `rows`, with their distinct `experiments` and `nodes`.

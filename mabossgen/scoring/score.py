@@ -196,7 +196,9 @@ def _by_simulation(setting: Setting, names: Sequence[str]) -> Series:
     model, experiments = model.with_outputs(model.nodes), observations.experiments
     prepare(model, options)
     columns = [*map(model.measured.index, names)]
-    first = model.settings.sample_count if options.caps_samples else _FIRST_SAMPLES
+    # An ensemble needs samples for every member, and a population's sample is many cells.
+    keeps_samples = options.caps_samples or model._kind != Model._kind
+    first = model.settings.sample_count if keeps_samples else _FIRST_SAMPLES
     samples = np.ceil(first * observations.effort()).astype(int)
     values, errors = np.zeros((2, len(experiments), len(names)))
     wanted, done = [*range(len(experiments))], 0

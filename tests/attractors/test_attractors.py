@@ -108,9 +108,10 @@ def test_published_models_have_their_known_attractors(shared, path, fixed_points
         (" ^ ".join(f"X{i}" for i in range(40)), "*"),
         (" + ".join(f"2 * On{i} + X{i}" for i in range(14)) + " >= 28", "1"),
         (" + ".join(f"2 * On{i} + X{i}" for i in range(14)) + " > 28", "*"),
+        ("".join(f"X{i % 40} & !On{i % 7} ? 0 : " for i in range(600)) + "On0", "1"),
         ("exp(" + " - ".join(f"0.{i}7 * X{i}" for i in range(40)) + ")", "1"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_wide_rules_stay_exact(rule, value):
     others = "".join(f"On{i} : 1; X{i} : !X{i};" for i in range(40))
