@@ -12,6 +12,14 @@ from mabossgen.version import __version__
 
 _PURPOSE = re.compile(r'^PURPOSE = "(.+)"$', re.MULTILINE)
 _POSITION = re.compile(r"^POSITION = (\d+)$", re.MULTILINE)
+# The headings of --help, each under the name of the first command that it covers.
+_HEADINGS = {
+    "run": "What happens, and when?",
+    "attractors": "Where does it end?",
+    "screen": "What would change it?",
+    "check": "Is the model right?",
+    "examples": "Files, and other programs:",
+}
 
 
 def find_commands(folder: Path) -> dict[str, str]:
@@ -46,12 +54,16 @@ def dispatch(words: list[str]) -> None:
 
 
 def _exit_without_command(words: list[str]) -> NoReturn:
-    listing = "".join(f"  {name:<12}{purpose}\n" for name, purpose in COMMANDS.items())
+    lines = ["Compile and simulate stochastic Boolean models in MaBoSS's language."]
+    width = max(map(len, COMMANDS))
+    for name, purpose in COMMANDS.items():
+        if name in _HEADINGS:
+            lines += ["", _HEADINGS[name]]
+        lines.append(f"  {name:<{width}}  {purpose}")
     parser = Parser(
         prog="mabossgen",
         usage="mabossgen COMMAND [ARGUMENTS]",
-        description="Compile and simulate stochastic Boolean models in MaBoSS's language.\n\n"
-        f"commands:\n{listing}",
+        description="\n".join(lines),
         epilog="Start with 'mabossgen run model.bnd'. 'mabossgen COMMAND --help' tells more.",
     )
     parser.add_argument("-V", "--version", action="version", version=f"mabossgen {__version__}")

@@ -192,7 +192,7 @@ def test_a_closed_stderr_leaves_only_the_summary():
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_has_help(command):
     assert f"usage: mabossgen {command}" in mabossgen(command, "--help").out
-    assert command in mabossgen("--help").out
+    assert f"\n  {command}  " in mabossgen("--help").out
 
 
 def test_version():

@@ -20,7 +20,7 @@ from mabossgen.model.limits import MAX_ATTRACTORS
 from mabossgen.results.plotting.figures import check_plot_path, figure_file
 
 PURPOSE = "list every attractor, with its share of cells"
-POSITION = 35
+POSITION = 50
 
 _PRINTED_ROWS, _PRINTED_NODES, _MOST_COLUMNS = 20, 12, 8
 

@@ -9,7 +9,7 @@ import time
 from mabossgen.compiler.build import cache
 
 PURPOSE = "list or clear the compiled models"
-POSITION = 100
+POSITION = 190
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,8 +4,8 @@ import argparse
 
 from mabossgen.cli import loading, options
 
-PURPOSE = "validate and describe a model, without compiling it"
-POSITION = 20
+PURPOSE = "look for mistakes in a model's files, and describe it"
+POSITION = 120
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

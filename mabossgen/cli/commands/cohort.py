@@ -23,7 +23,7 @@ from mabossgen.studies.responses import moved_outputs, responses_of
 from mabossgen.studies.study import StudyResult
 
 PURPOSE = "simulate each patient of omics tables, also under drugs"
-POSITION = 54
+POSITION = 100
 
 _TABLES = {
     "mutants": "1 holds a node on and 0 off; of several such tables, the earlier wins",

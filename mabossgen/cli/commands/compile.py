@@ -23,7 +23,7 @@ from mabossgen.output import check_writable
 from mabossgen.populations.popmaboss.program import PopProgram
 
 PURPOSE = "build a model's shared library"
-POSITION = 80
+POSITION = 180
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -16,7 +16,7 @@ from mabossgen.cli import loading, options
 from mabossgen.cli.console import note_written
 
 PURPOSE = "write any model as .bnd and .cfg, SBML-qual or BoolNet"
-POSITION = 70
+POSITION = 170
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -22,7 +22,7 @@ from mabossgen.studies.responses import moved_outputs
 from mabossgen.studies.study import StudyResult
 
 PURPOSE = "simulate drugs at every combination of their doses"
-POSITION = 52
+POSITION = 90
 
 _PRINTED_ROWS = 36
 _PRINTED_OUTPUTS = 3

@@ -14,7 +14,7 @@ from mabossgen.model.configuration import population_refusal
 from mabossgen.output import make_folder, write_all
 
 PURPOSE = "write a model as self-contained C for other programs"
-POSITION = 90
+POSITION = 200
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

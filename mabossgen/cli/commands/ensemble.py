@@ -13,7 +13,7 @@ from mabossgen.cli import options
 from mabossgen.cli.running import execute as execute
 
 PURPOSE = "simulate an ensemble of networks"
-POSITION = 55
+POSITION = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,8 +15,8 @@ from mabossgen.results.plotting.figures import check_plot_path, figure_file
 from mabossgen.studies.epistasis import NULL_MODELS, epistasis
 from mabossgen.studies.resuming import csv_line
 
-PURPOSE = "score the pairs of a screen"
-POSITION = 42
+PURPOSE = "score the double mutants of a screen"
+POSITION = 70
 
 _PRINTED_PAIRS = 10
 

@@ -14,7 +14,7 @@ from mabossgen.errors import OutputError, listed
 from mabossgen.output import make_folder, write_all
 
 PURPOSE = "copy the example models and notebooks into a folder"
-POSITION = 25
+POSITION = 160
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

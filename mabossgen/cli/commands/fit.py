@@ -18,7 +18,7 @@ from mabossgen.results.files.saving import check_prefix
 from mabossgen.results.plotting.figures import check_plot_path, figure_file
 
 PURPOSE = "fit rates to measured shares of cells"
-POSITION = 58
+POSITION = 150
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

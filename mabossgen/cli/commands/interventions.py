@@ -25,8 +25,8 @@ from mabossgen.errors import ModelError
 from mabossgen.lazy import pd
 from mabossgen.studies.interventions.study import interventions
 
-PURPOSE = "find the smallest sets of held nodes that reach a goal"
-POSITION = 44
+PURPOSE = "find the smallest sets of mutations that reach a goal"
+POSITION = 110
 
 _PRINTED_ROWS = 30
 

@@ -16,7 +16,7 @@ from mabossgen.cli.console import note
 from mabossgen.errors import OutputError
 
 PURPOSE = "put the names MaBoSS, MaBoSS_128n, PopMaBoSS and so on on the PATH"
-POSITION = 110
+POSITION = 220
 
 _ENGINE = "mabossgen-maboss"
 _NAMES = ("MaBoSS", "MaBoSS_128n", "MaBoSS_256n", "MaBoSS_512n", "MaBoSS_1024n", "PopMaBoSS")

@@ -20,7 +20,7 @@ from mabossgen.formats.physicell import Intracellular, read_intracellulars
 from mabossgen.model.configuration import is_population, population_refusal
 
 PURPOSE = "make mabossgen the engine inside PhysiBoSS (PhysiCell)"
-POSITION = 95
+POSITION = 210
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

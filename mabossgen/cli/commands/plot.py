@@ -14,7 +14,7 @@ from mabossgen.errors import ModelError
 from mabossgen.results.plotting.figures import check_plot_path, figure_file, overview
 
 PURPOSE = "draw an overview of a saved result, or compare several"
-POSITION = 30
+POSITION = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -20,7 +20,7 @@ from mabossgen.populations.upmaboss.result import result_paths
 from mabossgen.results.plotting.figures import check_plot_path, overview
 
 PURPOSE = "simulate cells that die, divide and signal (UPMaBoSS)"
-POSITION = 60
+POSITION = 40
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

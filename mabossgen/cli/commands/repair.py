@@ -20,7 +20,7 @@ from mabossgen.cli.reports import check_outputs, write_table
 from mabossgen.revision.repair import ROUNDS, repair
 
 PURPOSE = "change rules to agree with known experiments"
-POSITION = 57
+POSITION = 140
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,7 +11,7 @@ import argparse
 from mabossgen.cli import options
 from mabossgen.cli.running import execute as execute
 
-PURPOSE = "simulate a model"
+PURPOSE = "simulate a model; with --event, also time what happens in each cell"
 POSITION = 10
 
 

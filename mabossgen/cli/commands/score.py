@@ -18,7 +18,7 @@ from mabossgen.errors import ModelError
 from mabossgen.scoring.score import METHODS, STEP, TOLERANCE, score
 
 PURPOSE = "check a model against known experiments"
-POSITION = 56
+POSITION = 130
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

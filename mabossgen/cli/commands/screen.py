@@ -22,7 +22,7 @@ from mabossgen.studies.screen import screen_study
 from mabossgen.studies.variants import variants_study
 
 PURPOSE = "simulate every mutant, singly or in pairs"
-POSITION = 40
+POSITION = 60
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

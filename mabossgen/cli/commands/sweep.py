@@ -18,8 +18,8 @@ from mabossgen.cli.study import add_study_options, run_and_report
 from mabossgen.errors import ModelError
 from mabossgen.studies.sweep import sensitivity_study, sweep_study
 
-PURPOSE = "simulate each row of a table, or move each variable up and down"
-POSITION = 50
+PURPOSE = "simulate each row of a table, or find the rates that matter"
+POSITION = 80
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
