@@ -99,9 +99,7 @@ def _columns(*names: str) -> "pd.Index[str]":
 
 def distribution(found: Distribution, nodes: Sequence[str]) -> pd.DataFrame:
     found = likeliest_first(found)
-    index = pd.Index(state_names(found.states, nodes), name="State")
-    values = np.array([found.probability, found.error]).T
-    table = pd.DataFrame(values, index, _columns("Proba", "ErrorProba").view(), copy=False)
+    table = _with_errors(state_names(found.states, nodes), "State", found.probability, found.error)
     # A name shows only the nodes that are on, and `with_initial` must know the others too.
     table.attrs["nodes"] = " ".join(nodes)
     return table
@@ -119,8 +117,7 @@ def fixed_points(record: Record) -> pd.DataFrame:
 
 def final_nodes(record: Record) -> pd.DataFrame:
     found = record.require(record.estimates.final_nodes, "nodes at max_time")
-    index = pd.Index(record.measured, name="Node")
-    table = pd.DataFrame({"Proba": found.mean, "ErrorProba": found.error}, index)
+    table = _with_errors(record.measured, "Node", found.mean, found.error)
     if record.readouts:  # `with_initial` must not take these rows for nodes.
         table.attrs["readouts"] = " ".join(record.readouts)
     return table
@@ -181,6 +178,14 @@ def observed_graph(record: Record) -> pd.DataFrame:
     count = pd.Series(graph.changes[order], index)
     share = count / count.groupby(level="Source").transform("sum")
     return pd.DataFrame({"Count": count, "Proba": share, "Duration": graph.duration[order]})
+
+
+def _with_errors(names: Sequence[str], title: str, values: Floats, errors: Floats) -> pd.DataFrame:
+    columns = _columns("Proba", "ErrorProba").view()
+    # Told the type of the names, pandas takes half as long over them.
+    texts = np.fromiter(names, object, len(names))
+    index = pd.Index(texts, dtype=columns.dtype, name=title, copy=False)
+    return pd.DataFrame(np.array([values, errors]).T, index, columns, copy=False)
 
 
 def _time_index(record: Record) -> "pd.Index[float]":

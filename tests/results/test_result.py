@@ -11,8 +11,9 @@ from synthetic import random_states, result_of
 
 import mabossgen
 from mabossgen.results import states, tables
+from mabossgen.results.record import likeliest_first
 from mabossgen.results.states import abridged
-from mabossgen.simulation.estimates import Deferred
+from mabossgen.simulation.estimates import Deferred, Distribution
 
 
 @pytest.fixture(scope="module")
@@ -196,3 +197,11 @@ def test_changing_a_table_changes_no_other(result):
     result.entropy().index.name = "Hours"
     assert result.nodes().index.name == "Time"
     assert list(result.nodes().index[:4]) == [0, 0.1, 0.2, 0.3]
+
+
+def test_many_states_keep_their_order_among_equals():
+    steps = np.random.default_rng(0).integers(0, 9, (2, 3000))
+    probability = steps[0] / 9 * (1 + steps[1] * 2.0**-52)  # Some differ in their last bits alone.
+    states = np.arange(len(probability), dtype=np.uint64)[:, None]
+    found = likeliest_first(Distribution(states, probability, probability))
+    assert found.states[:, 0].tolist() == np.argsort(-probability, kind="stable").tolist()
