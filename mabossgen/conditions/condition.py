@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from mabossgen.api.base import BaseModel, Change
 from mabossgen.errors import ModelError
@@ -34,6 +34,7 @@ class _Nothing(FrozenDict[str, Any]):
 
 
 _NOTHING = _Nothing()
+_latest_start: list[tuple[object, object, object]] = []
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Condition:
         if self.rules:
             changed = changed.with_rules(self.rules)
         if self.initial:
-            changed = changed.with_initial(self.initial)
+            changed = _with_initial(changed, tuple(self.initial.items()))
         if self.parameters:
             changed = changed.with_parameters(self.parameters)
             if changed.settings.internal != model.settings.internal:
@@ -111,6 +112,16 @@ class Condition:
             if (drug.targets, drug.start) in given:
                 raise ModelError(f"the drug {targets_label(drug.targets)} is given in two ways")
         return Condition(label, drugs=(*self.drugs, *drugs), **fields)
+
+
+def _with_initial(model: _Model, initial: tuple[tuple[str, float], ...]) -> _Model:
+    """The latest is kept, since a patient's rows follow each other and each sets every node."""
+    for given, same, started in _latest_start:
+        if given is model and same == initial:
+            return cast(_Model, started)
+    found = model.with_initial(dict(initial))
+    _latest_start[:] = [(model, initial, found)]
+    return found
 
 
 def _drug_text(drug: Drug) -> str:

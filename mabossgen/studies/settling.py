@@ -29,9 +29,11 @@ _DOUBTFUL, _CERTAIN, _DECIDING = 3, 6, 4.5
 _FEW_CELLS, _MORE_CELLS, _FEW_STEPS = 512, 4096, 4000
 _MOST_NODES_SOLVED = 10
 # Looking is limited by its work and not by the clock, so that a call always gives the same warning.
-# It takes this share of the study's steps, or else so many: until a row is found to move, and then
-# for counting such rows. Starting a run and solving a model are reckoned as steps too.
-_SEARCHING, _COUNTING = (0.05, 3e7), (0.1, 3e8)
+# It takes this share of the study's steps, or else so many: until a row is found to move, for
+# counting such rows, and once enough are seen to tell their share. Starting a run and solving a
+# model are reckoned as steps too.
+_SEARCHING, _COUNTING, _REFINING = (0.05, 3e7), (0.1, 3e8), (0.01, 2e7)
+_ENOUGH_ROWS = 100
 _STEPS_TO_START, _STEPS_TO_SOLVE = 30_000, 500_000
 
 
@@ -48,7 +50,7 @@ def warn_of_moving_rows(model: BaseModel[Any], result: StudyResult, options: Run
     overhead = _STEPS_TO_SOLVE if options.exact else _STEPS_TO_START * members
     moving, seen, work, row_steps = 0, 0, 0, 0.0
     for at in np.random.RandomState(0).permutation(len(variants)):
-        share, least = _COUNTING if moving else _SEARCHING
+        share, least = _SEARCHING if not moving else _COUNTING if seen < _ENOUGH_ROWS else _REFINING
         if work > max(share * len(variants) * row_steps / max(seen, 1), least):
             break
         values = result.values[at]
