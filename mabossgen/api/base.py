@@ -283,9 +283,9 @@ class BaseModel(ABC, Generic[_Result_co]):
         limit
             A model with more than this is refused.
         **options
-            As in `run`. Cells are followed past `max_time` until all have entered one, or the rest
-            have made 100,000 flips each. Their share is then warned of, and kept in the table's
-            `attrs["not_entered"]`.
+            As in `run`. Without `samples`, it takes the model's, up to 100,000. Cells are followed
+            past `max_time` until all have entered one, or the rest have made 100,000 flips each.
+            Their share is then warned of, and kept in the table's `attrs["not_entered"]`.
 
         Returns
         -------

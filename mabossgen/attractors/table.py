@@ -21,6 +21,8 @@ from mabossgen.simulation.job import with_fixed_seed
 from mabossgen.simulation.options import RunOptions
 
 OWN_COLUMNS = ("kind", "share", "share_error", "attractors")
+# A .cfg's million samples were chosen for a run that ends at max_time.
+_USUAL_SAMPLES = 100_000
 
 
 def attractor_table(
@@ -33,6 +35,8 @@ def attractor_table(
     """What `Model.attractors` describes. Without the `options` of a run, it has no shares."""
     network = program.network
     shown = [*(network.names if by is None else by)]
+    if not shown:
+        raise ModelError("by must name at least one node")
     if taken := sorted({*shown} & {*OWN_COLUMNS}):
         raise ModelError(f"the node {taken[0]} has the name of a column; leave it out with by")
     groups = groups_of_cells(_for_run(settings, options) if options else settings)
@@ -78,7 +82,7 @@ def _for_run(settings: Settings, options: RunOptions) -> Settings:
     if options.exact:
         raise ModelError("the shares of attractors are sampled; for exact, give a precision")
     settings = with_fixed_seed(options.applied_to(settings))
-    samples = settings.sample_count
+    samples = min(settings.sample_count, MAX_SAMPLES if options.caps_samples else _USUAL_SAMPLES)
     if options.precision:
         # No share has a larger error than one of a half.
         needed = min(math.ceil(0.25 / options.precision**2) + 1, MAX_SAMPLES)
