@@ -24,6 +24,7 @@ from mabossgen.results.states import (
 )
 from mabossgen.simulation.estimates import (
     Distribution,
+    Floats,
     Series,
     distinct_states,
     state_order,
