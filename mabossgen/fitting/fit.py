@@ -47,7 +47,8 @@ _REFUSED = {
 }
 
 
-def fit(
+# The seed is one of the options, but may come by position too.
+def fit(  # type: ignore[misc]
     model: BaseModel[Any],
     data: "PathLike | pd.DataFrame",
     variables: Iterable[str] | str,
@@ -55,7 +56,7 @@ def fit(
     seed: int | None = None,
     *,
     decimal: str | None = None,
-    **options: Unpack[RunKeywords],  # type: ignore[misc]  # The seed may come by position too.
+    **options: Unpack[RunKeywords],
 ) -> FitResult:
     """Find the values of some `$variables` at which the model best matches measured shares.
 

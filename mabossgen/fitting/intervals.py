@@ -88,7 +88,8 @@ def _around(problem: Problem, optima: list[Optimum]) -> tuple[Intervals, Floats 
     # What the slopes seem to know of a loose variable may be noise, so others must let it roam.
     own = covariance.diagonal()
     is_loose = (own > _LOOSE_VARIANCE) & (centre.doubts * own > _STRAIGHT)
-    variances += (covariance / own) ** 2 @ np.where(is_loose, (_ROAMING_VARIANCE - own).clip(0), 0)
+    roaming = np.where(is_loose, (_ROAMING_VARIANCE - own).clip(0), 0)
+    variances += np.where(is_loose, 0, (covariance / own) ** 2 @ roaming)
     allowed = quantile**2 * np.maximum(variances / covariance.diagonal(), misfit**2)
     if math.isfinite(quantile):
         low, high, better = _ends(problem, centre, noise, information, covariance, allowed)
@@ -173,9 +174,13 @@ class _LimitSearch:
         if self.tried is None:
             return math.inf if self.is_open else half_width
         distance, share = self.tried
-        ratio = min(max(math.sqrt(share) * reach / distance, 1e-3), 1e6)
+        # The try has noise of its own, so the end errs on the wide side.
+        moved = math.sqrt(share) - 1 / _CLEAR_MOVEMENT
+        ratio = min(max(moved * reach / distance, 1e-3), 1e6)
         bend = brentq(lambda exponent: exprel(exponent) - ratio, -2e3, 20) / distance or 1e-9
         end = math.log1p(bend * half_width) / bend if bend * half_width > -1 else math.inf
+        if np.abs(np.delete(self.offset, self.variable)).max(initial=0) < _STRAIGHT:
+            return end
         # An imperfect refit passes for movement, so no more bend than a plain rate's is believed.
         return max(end, math.log1p(min(half_width, 10)))
 
