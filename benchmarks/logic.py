@@ -11,7 +11,6 @@ from benchmarks.report import heading, row, seconds_of
 from benchmarks.workloads import Workload
 from mabossgen.compiler.swappable import WrittenRule
 from mabossgen.formats.printing import format_expression
-from mabossgen.parallel.allocation import allowed_cores
 from mabossgen.revision.truth import Tables
 
 _FAULTS = 10
@@ -32,7 +31,7 @@ def planted_faults(workloads: list[Workload]) -> None:
     """Each fault is in one rule of the metastasis model, and fails its screen of single mutants."""
     for workload in (each for each in workloads if each.name == "metastasis"):
         heading("Repairs of planted faults", "node", "fault", "s", "edits", "mended")
-        model = mabossgen.load(workload.path).with_settings(thread_count=allowed_cores())
+        model = mabossgen.load(workload.path)
         screen, left = mabossgen.screen(model), _FAULTS
         for node, fault, rule in faults(model, random.Random(0)):
             broken = model.with_rules({node: rule})

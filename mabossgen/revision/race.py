@@ -22,7 +22,7 @@ _SURVIVING_SHARE, _FINALISTS, _FINALISTS_PER_NODE, _CHECKED = 1 / 3, 12, 6, 4
 # The flips that a check of one edit may take, and a stage of a race. Starting a cell costs some.
 _FLIPS_PER_CHECK, _FLIPS_PER_STAGE, _FLIPS_TO_START = 1e7, 5e6, 20
 _FEWEST_SAMPLES, _FEWEST_CHECKED, _MOST_CHECKED, _MOST_SAMPLES = 32, 128, 4096, 16_384
-_PROBED_EXPERIMENTS, _TIED = 8, 0.8
+_PROBED_EXPERIMENTS, _TIED = 4, 0.8
 # In standard errors. A race makes thousands of comparisons, and a false one drops a good edit.
 _CLEAR = 3.5
 

@@ -154,7 +154,7 @@ def repair(
     if not seen.weights.any():
         raise ModelError("every observation that the search would see has the weight 0")
     quiet = setting._replace(options=replace(setting.options, progress=None))
-    first = score_table(quiet)
+    first = score_table(quiet, explains=False)
 
     trials = Trials(setting.model, seen, by, setting.options.workers_for(model.settings))
     search = (Race if by == "simulation" else Annealing)(trials, seen, movable, seed)
@@ -163,7 +163,7 @@ def repair(
         edits, alternatives = _explained(search, seen, finished)
         rules = dict(zip(edits["node"], edits["new"], strict=True))
         changed = quiet._replace(model=setting.model.with_rules(rules))
-        last, tested = score_table(changed) if rules else first, None
+        last, tested = score_table(changed), None
         if holdout:
             last = last.assign(held_out=is_held_out)
             parts = first["score"], last["score"], last["weight"]

@@ -24,7 +24,7 @@ from mabossgen.scoring.score import set_up
 from mabossgen.simulation.estimates import Floats
 
 # Tasks are cut by these alone, so that a seed gives the same repair on any workers.
-_TRIALS_PER_TASK, _SAMPLES_PER_TASK = 256, 16_384
+_TRIALS_PER_TASK, _SAMPLES_PER_TASK = 1024, 50_000
 
 
 class Trials:

@@ -125,8 +125,8 @@ def checked(
     return Setting(model, Observations(rows), by, replace(options, settings={}))
 
 
-def score_table(setting: Setting) -> "pd.DataFrame":
-    """What `score` returns."""
+def score_table(setting: Setting, *, explains: bool = True) -> "pd.DataFrame":
+    """What `score` returns. Unless it `explains`, the column `why` stays empty."""
     model, observations, by, _ = setting
     rows = observations.rows
     # The chains of failures need every node.
@@ -155,7 +155,7 @@ def score_table(setting: Setting) -> "pd.DataFrame":
     table["wild_type"] = table["wild_type"].where(np.array(is_relative))
     unused = ["time"] * bool(table["time"].isna().all()) + ["wild_type"] * (not any(is_relative))
     table["time"] = table["time"].astype(float).fillna(model.settings.max_time)
-    if model._kind == Model._kind:
+    if explains and model._kind == Model._kind:
         is_high, whys = observations.too_high(values), [""] * len(rows)
         for at in np.flatnonzero(~passed).tolist():
             shares = dict(zip(names, values[observations.experiment_of[at]].tolist(), strict=True))
