@@ -374,7 +374,8 @@ class BaseModel(ABC, Generic[_Result_co]):
     def _extended(self, statements: Iterable[Statement]) -> Self:
         return self._changed(Change(tuple(statements)))
 
-    def _changes(self) -> str:
+    def _in_brief(self) -> str:
         held = [f"{name}={state}" for name, state in self.mutations.items()]
         drugs = [drug.label for drug in self.settings.drugs]
-        return "".join(f" {each}" for each in (*held, *drugs))
+        run = f"samples={self.settings.sample_count} max_time={self.settings.max_time:g}"
+        return " ".join([run, *held, *drugs])

@@ -199,11 +199,8 @@ class Model(BaseModel["mabossgen.Result"]):
         return description.describe(self.program, self.settings, self.statements)
 
     def __repr__(self) -> str:
-        return (
-            f"<{type(self).__name__} nodes={len(self.nodes)} outputs={len(self.outputs)} "
-            f"samples={self.settings.sample_count} max_time={self.settings.max_time:g}"
-            f"{self._changes()}>"
-        )
+        sizes = f"nodes={len(self.nodes)} outputs={len(self.outputs)}"
+        return f"<{type(self).__name__} {sizes} {self._in_brief()}>"
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model):

@@ -127,8 +127,5 @@ class Ensemble(BaseModel[EnsembleResult]):
         return len(self.members)
 
     def __repr__(self) -> str:
-        return (
-            f"<Ensemble members={len(self)} nodes={len(self.nodes)} "
-            f"rules={len(self.collection.rules)} samples={self.settings.sample_count} "
-            f"max_time={self.settings.max_time:g}{self._changes()}>"
-        )
+        sizes = f"members={len(self)} nodes={len(self.nodes)} rules={len(self.collection.rules)}"
+        return f"<Ensemble {sizes} {self._in_brief()}>"

@@ -1,9 +1,9 @@
 """Three methods of moving a distribution through time, and the choice among them."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cache, lru_cache, partial
-from typing import Protocol
 
 import numpy as np
 from scipy.linalg import expm
@@ -38,17 +38,18 @@ _SHORTEST_STEP = 1 / 16
 _CALL_WORK = 100_000
 
 
-class Propagator(Protocol):
+class Propagator(ABC):
     """Holds a distribution over a chain's states, and moves it forward in time."""
 
     def restart(self, distribution: Floats) -> None:
-        """Go on from `distribution`."""
+        self._distribution = distribution
 
+    @abstractmethod
     def advance(self, start: float, stop: float) -> Floats:
         """Move from `start` to `stop` in one window, and return the mean distribution meanwhile."""
 
     def current(self) -> Floats:
-        """The distribution at the time reached."""
+        return self._distribution
 
 
 def choose_propagator(
@@ -87,7 +88,7 @@ def _space_work(chain: MarkovChain) -> float:
     return _DIMENSIONS * (chain.jumps.nnz + _DIMENSIONS * len(chain.states) + _CALL_WORK)
 
 
-class _DiscretePropagator:
+class _DiscretePropagator(Propagator):
     """In discrete time there is one jump at the end of each window, but none at the `horizon`."""
 
     def __init__(self, chain: MarkovChain, horizon: float) -> None:
@@ -95,20 +96,14 @@ class _DiscretePropagator:
         self._stays = chain.is_fixed
         self._horizon = horizon
 
-    def restart(self, distribution: Floats) -> None:
-        self._distribution = distribution
-
     def advance(self, start: float, stop: float) -> Floats:
         before = self._distribution
         if stop.is_integer() and stop < self._horizon:
             self._distribution = self._arrivals @ before + self._stays * before
         return before
 
-    def current(self) -> Floats:
-        return self._distribution
 
-
-class _DensePropagator:
+class _DensePropagator(Propagator):
     """Computes the whole matrix exponential, which suits continuous time on few states.
 
     Uniformisation gives it for a short time, and squaring doubles that time. Neither subtracts, so
@@ -118,16 +113,10 @@ class _DensePropagator:
     def __init__(self, chain: MarkovChain) -> None:
         self._operators = lru_cache(maxsize=3)(partial(_dense_operators, chain))
 
-    def restart(self, distribution: Floats) -> None:
-        self._distribution = distribution
-
     def advance(self, start: float, stop: float) -> Floats:
         to_end, to_mean = self._operators(stop - start)
         before, self._distribution = self._distribution, self._distribution @ to_end
         return before @ to_mean
-
-    def current(self) -> Floats:
-        return self._distribution
 
 
 def _doublings(events: float) -> int:
@@ -170,7 +159,7 @@ def _stochastic(matrix: Floats) -> Floats:
     return matrix
 
 
-class _KrylovPropagator:
+class _KrylovPropagator(Propagator):
     """Projects on small Krylov spaces, which suits continuous time on many states.
 
     Arnoldi's iteration writes the master equation in a few dozen coordinates. The residual bounds

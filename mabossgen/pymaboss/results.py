@@ -21,7 +21,9 @@ from mabossgen.output import PathLike
 from mabossgen.pymaboss import tables
 from mabossgen.pymaboss.models import is_our_command, model_of
 from mabossgen.pymaboss.runs import BND_NAME, CFG_NAME, Run, temporary_folder
-from mabossgen.results.files.notation import time_labels
+from mabossgen.results import stationary
+from mabossgen.results.files.notation import Notation, time_labels
+from mabossgen.results.files.write_trajectories import StatdistFiles
 from mabossgen.results.record import Record
 from mabossgen.results.states import state_names
 from mabossgen.simulation.estimates import Floats
@@ -166,7 +168,10 @@ class Result(MaBoSSResult):  # type: ignore[misc]
 
     @cached_property
     def _statdist_text(self) -> str:
-        return tables.statdist_text(self._record)
+        record, notation = self._record, Notation(hexfloat=False, json=False)
+        if not record.require(record.run, "trajectories").settings.statdist_traj_count:
+            return ""
+        return "".join(StatdistFiles(*stationary.estimate(record), record.nodes, notation).csv())
 
     @cached_property
     def _path(self) -> PathLike:

@@ -6,10 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mabossgen.results import stationary
-from mabossgen.results.files.notation import Notation
 from mabossgen.results.files.write_tables import GraphFiles
-from mabossgen.results.files.write_trajectories import StatdistFiles
 from mabossgen.results.record import Record
 from mabossgen.results.states import NIL, entries, state_names, top_states
 from mabossgen.simulation.estimates import Floats, Series, is_on, unpack_states
@@ -55,10 +52,3 @@ def observed_graph(record: Record, *, durations: bool = False) -> pd.DataFrame:
     text = "".join(files.durations_csv() if durations else files.counts_csv())
     table = pd.read_csv(io.StringIO(text), sep="\t", index_col=0, na_filter=False)
     return table.astype(np.float64)
-
-
-def statdist_text(record: Record) -> str:
-    if not record.require(record.run, "trajectories").settings.statdist_traj_count:
-        return ""
-    notation = Notation(hexfloat=False, json=False)
-    return "".join(StatdistFiles(*stationary.estimate(record), record.nodes, notation).csv())

@@ -64,12 +64,8 @@ def with_parts(asked: Quantities) -> Quantities:
     return asked.union(parts, [FINAL_NODES])
 
 
-def _pool_series(names: Iterable[str], pooling: Pooling) -> Values:
-    return {name: pooling.series(pooling.parts(name)) for name in names}
-
-
-def _pool_distributions(names: Iterable[str], pooling: Pooling) -> Values:
-    return {name: pooling.distribution(pooling.parts(name)) for name in names}
+def _pool(how: Callable[[Pooling, Any], Any], names: Iterable[str], pooling: Pooling) -> Values:
+    return {name: how(pooling, pooling.parts(name)) for name in names}
 
 
 def _read_final_nodes(run: KernelRun) -> Values:
@@ -102,10 +98,6 @@ def _read_graph(run: KernelRun) -> Values:
     return {"graph": Graph(source, target, edges.probability, edges.error)}
 
 
-def _pool_graph(pooling: Pooling) -> Values:
-    return {"graph": pooling.graph(pooling.parts("graph"))}
-
-
 def _read_last_states(run: KernelRun) -> Values:
     return {"last_window": arrays.distribution(run, "state_runs", run.report().windows - 1)}
 
@@ -127,6 +119,8 @@ def _from_last_window(job: Job, settings: Settings) -> Job:
     return job._replace(roles=roles, numbers=numbers, monitors=())
 
 
+_pool_series = partial(_pool, Pooling.series)
+_pool_distributions = partial(_pool, Pooling.distribution)
 _pool_last_window = partial(_pool_distributions, ["last_window"])
 
 # The outputs and readouts at max_time, which every run records.
@@ -142,7 +136,7 @@ DISTANCES = Quantity(
 )
 # The output states at max_time, and the fixed points.
 ENDS = Quantity("ends", _read_ends, partial(_pool_distributions, ["final", "fixed_points"]), "ENDS")
-GRAPH = Quantity("graph", _read_graph, _pool_graph, "GRAPH")
+GRAPH = Quantity("graph", _read_graph, partial(_pool, Pooling.graph, ["graph"]), "GRAPH")
 LAST_STATES = Quantity("last states", _read_last_states, _pool_last_window, "LAST_STATES", cost=1)
 STATES = Quantity("states", _read_states, _pool_states, "STATES", cost=2)
 # The last window's whole states, to be recorded alone. A run starts afresh at that window, and so

@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -38,13 +37,6 @@ _CLEAR_MOVEMENT = 0.01
 _SHOWING_SHARE = 0.1
 
 
-class Lengthened(NamedTuple):
-    """New settings, and the outputs (by position) that are still moving under them."""
-
-    settings: Settings
-    moving: list[int]
-
-
 class TooCostly(SimulationError):
     """A trial that would take too long. The earlier ones must then decide."""
 
@@ -55,11 +47,12 @@ def lengthen(
     change_times: Iterable[float],
     settings: Settings,
     tolerance: float,
-) -> Lengthened:
+) -> tuple[Settings, list[int]]:
     """Double `max_time` until no output moves by more than `tolerance` from half of it onwards.
 
     `run` makes a trial, which must record the outputs over time. Trials outlast the `change_times`
     of schedules and drugs, and go on until a transition at the `slowest_rate` would have shown.
+    Returns the new settings, and the positions of the outputs that still move under them.
     """
     samples = math.ceil(min((2 / tolerance) ** 2, _MOST_TRIAL_SAMPLES))
     last_event = max(filter(math.isfinite, change_times), default=0)
@@ -113,7 +106,7 @@ def lengthen(
             f"max_time = {longest:g} is the longest that is tried; start from a larger max_time"
         )
     chosen = len(halves) - 1 if is_moving.any() else _first_at_rest(halves, tolerance)
-    return Lengthened(_doubled(settings, chosen), np.flatnonzero(is_moving).tolist())
+    return _doubled(settings, chosen), np.flatnonzero(is_moving).tolist()
 
 
 def still_moving(estimates: Estimates) -> list[int]:

@@ -1,7 +1,6 @@
 """What the table of a dose response or a cohort shows: the outputs that move, and who responds."""
 
 from itertools import takewhile
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +12,6 @@ from mabossgen.studies.cohort import PATIENT, TREATMENT
 from mabossgen.studies.layout import SAMPLES
 from mabossgen.studies.mixtures import INDICES
 from mabossgen.studies.study import UNTREATED, is_clear
-
-
-class Responses(NamedTuple):
-    change: "pd.DataFrame"
-    responds: "pd.DataFrame"
 
 
 def outputs_of(table: "pd.DataFrame") -> list[str]:
@@ -48,7 +42,8 @@ def moved_outputs(table: "pd.DataFrame") -> list[str]:
     return sorted(outputs, key=lambda name: (name in targets, -spread[name]))
 
 
-def responses_of(table: "pd.DataFrame", output: str) -> Responses:
+def responses_of(table: "pd.DataFrame", output: str) -> "tuple[pd.DataFrame, pd.DataFrame]":
+    """By patient and treatment: the change from untreated, and whether it stands out from noise."""
     treatments = [*dict.fromkeys(table[TREATMENT])]
     if UNTREATED not in treatments or len(treatments) == 1:
         raise ModelError(f"responses need both the {UNTREATED} rows and those of a treatment")
@@ -63,4 +58,4 @@ def responses_of(table: "pd.DataFrame", output: str) -> Responses:
     spread = np.hypot(error[treatments].to_numpy(), error[[UNTREATED]].to_numpy())
     samples = table[SAMPLES].min() if SAMPLES in table else table.attrs.get(SAMPLES, 0)
     clear = is_clear(change.to_numpy(), spread, samples)
-    return Responses(change, pd.DataFrame(clear, change.index, change.columns))
+    return change, pd.DataFrame(clear, change.index, change.columns)

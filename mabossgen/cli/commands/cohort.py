@@ -11,6 +11,7 @@ examples:
 import argparse
 import os
 from functools import partial
+from typing import Any
 
 from mabossgen.cli import loading, options, values
 from mabossgen.cli.study import add_drug_options, add_study_options, draw_outputs, run_and_report
@@ -37,14 +38,8 @@ _PRINTED_TREATMENTS = 12
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     patients = parser.add_argument_group("the patients")
     for kind, meaning in _TABLES.items():
-        patients.add_argument(
-            f"--{kind}",
-            action="append",
-            default=[],
-            dest=f"{kind}_tables",
-            metavar="FILE",
-            help=meaning,
-        )
+        tables: dict[str, Any] = {"action": "append", "default": [], "dest": f"{kind}_tables"}
+        options.add_value(patients, f"--{kind}", "FILE", meaning, **tables)
     text = f"how much faster a rate is at the level 1 (default: {USUAL_FACTOR})"
     options.add_value(
         patients, "--rate-factor", "F", text, type=values.number, default=USUAL_FACTOR

@@ -8,7 +8,7 @@ import argparse
 from pathlib import Path
 
 from mabossgen.cli.loading import load_model
-from mabossgen.cli.options import add_model_options
+from mabossgen.cli.options import add_model_options, add_value
 from mabossgen.compiler.embedded.sources import cell_sources, prefix_from
 from mabossgen.model.configuration import population_refusal
 from mabossgen.output import make_folder, write_all
@@ -18,14 +18,9 @@ POSITION = 200
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder to write in"
-    )
-    parser.add_argument(
-        "--prefix",
-        metavar="NAME",
-        help="the name of the files, and the start of every name in them (default: from MODEL)",
-    )
+    add_value(parser, "-o --output", "DIR", "the folder to write in", type=Path, required=True)
+    text = "the name of the files, and the start of every name in them (default: from MODEL)"
+    add_value(parser, "--prefix", "NAME", text)
     add_model_options(parser)
 
 

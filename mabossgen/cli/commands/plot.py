@@ -8,7 +8,7 @@ examples:
 import argparse
 
 from mabossgen.cli.console import note
-from mabossgen.cli.options import add_palette_option
+from mabossgen.cli.options import add_palette_option, add_value
 from mabossgen.cli.values import labels
 from mabossgen.errors import ModelError
 from mabossgen.results.plotting.figures import check_plot_path, figure_file, overview
@@ -19,20 +19,14 @@ POSITION = 20
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("prefix", metavar="PREFIX", nargs="+", help="what a run was given as -o")
-    parser.add_argument(
-        "-o",
-        "--output",
-        "--plot",
-        metavar="FILE",
-        help="the picture, as .png, .pdf or .svg (default: PREFIX.png or PREFIX_comparison.png)",
-    )
+    text = "the picture, as .png, .pdf or .svg (default: PREFIX.png or PREFIX_comparison.png)"
+    add_value(parser, "-o --output --plot", "FILE", text)
     add_palette_option(parser)
     comparison = parser.add_argument_group("comparison")
-    comparison.add_argument(
-        "--labels", metavar="A,B", type=labels, help="a label for each run (default: its mutants)"
-    )
+    text = "a label for each run (default: its mutants)"
+    add_value(comparison, "--labels", "A,B", text, type=labels)
     text = "the outputs to show (default: those that differ most)"
-    comparison.add_argument("--nodes", metavar="A,B", type=labels, help=text)
+    add_value(comparison, "--nodes", "A,B", text, type=labels)
     comparison.add_argument(
         "--kind",
         choices=("nodes", "states", "bars"),

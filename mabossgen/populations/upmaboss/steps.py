@@ -203,7 +203,10 @@ def population(
     path = arguments.as_path(upp, "the .upp file")
     rules = parse_population(read_text(path), path)
     steps = _step_count(rules.steps if steps is None else steps, path)
-    start = _checkpoint_of(previous)
+    start = previous.checkpoint if isinstance(previous, UPMaBoSSResult) else None
+    if start is None and previous is not None:
+        what = "previous, if not a population's result,"
+        start = read_checkpoint(arguments.as_path(previous, what))
     cells = SteppedPopulation(model, rules, start, _initial_probabilities(model, initial))
     if start and start.random_stream != RANDOM_STREAM:
         warn(
@@ -231,14 +234,6 @@ def _step_count(steps: object, path: str) -> int:
     if not (0 <= number <= MAX_STEPS and number.is_integer()):
         raise ModelError(f"steps must be a whole number from 0 to {MAX_STEPS:,}, not {steps!r}")
     return int(number)
-
-
-def _checkpoint_of(previous: UPMaBoSSResult | PathLike | None) -> Checkpoint | None:
-    if previous is None:
-        return None
-    if isinstance(previous, UPMaBoSSResult):
-        return previous.checkpoint
-    return read_checkpoint(arguments.as_path(previous, "previous, if not a population's result,"))
 
 
 def _initial_probabilities(model: Model, initial: object) -> dict[str, float]:

@@ -18,6 +18,7 @@ from mabossgen.results.base import BaseResult, Compared, Size
 from mabossgen.results.plotting.bars import ERROR_BARS, name_rows, quantity_of
 from mabossgen.results.plotting.palettes import BLACK, COLOURS, Colouring, Palette, repeats
 from mabossgen.results.plotting.plots import (
+    Names,
     curves,
     nodes_at_end,
     output_indices,
@@ -167,7 +168,7 @@ def _intervals(fits: dict[str, "pd.DataFrame"], shades: list[str], figure: Figur
 def _nodes(
     records: dict[str, Record],
     sizes: Sequence[Size],
-    nodes: Sequence[str] | None,
+    nodes: Names,
     shades: list[str],
     figure: Figure | None,
 ) -> Figure:
@@ -255,10 +256,7 @@ def _state_columns(record: Record, names: Sequence[str]) -> Series:
 
 
 def _bars(
-    records: dict[str, Record],
-    nodes: Sequence[str] | None,
-    shades: list[str],
-    figure: Figure | None,
+    records: dict[str, Record], nodes: Names, shades: list[str], figure: Figure | None
 ) -> Figure:
     every, labels = list(records.values()), list(records)
     # Saved files may lack the final state, and like is compared with like wherever it can be.
@@ -287,7 +285,7 @@ def _bars(
 
 
 def _chosen(
-    records: Sequence[Record], series: Sequence[Series], nodes: Sequence[str] | None, timed: bool
+    records: Sequence[Record], series: Sequence[Series], nodes: Names, timed: bool
 ) -> tuple[list[str], list[Series], str]:
     """The outputs to show, each result's columns of them, and a note if some are left out."""
 
