@@ -30,6 +30,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 @pytest.fixture(autouse=True)
 def no_display():
     matplotlib.use("agg")
+    pyplot.close("all")  # Tests of other files may have left figures open.
     yield
     pyplot.close("all")
 
