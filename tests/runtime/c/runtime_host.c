@@ -78,7 +78,12 @@ static mbg_status run_and_merge(const mbg_setup *setup) {
         double mean[WINDOWS + 1], error[WINDOWS + 1];
         TRY(mbg_readout_series(client, 0, mean, error));
         assert(status || (mean[WINDOWS] >= -0x3p45 && mean[WINDOWS] <= 0x3p45));
-        assert(status || mbg_merge(client, bytes, size / 2) == MBG_BAD_ARGUMENT);
+        if (!status) {
+            /* The allocation that is made to fail may be one of this merge's. */
+            mbg_status cut_short = mbg_merge(client, bytes, size / 2);
+            assert(cut_short == MBG_BAD_ARGUMENT || cut_short == MBG_NO_MEMORY);
+            status = cut_short == MBG_NO_MEMORY ? cut_short : MBG_OK;
+        }
         free(bytes);
     }
     mbg_destroy(worker);
