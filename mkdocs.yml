@@ -10,36 +10,36 @@ exclude_docs: |
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
-  - How-to guides:
+  - What happens?:
       - Choosing the time and the samples: choosing.md
+      - Reading a result: reading-results.md
       - Plots: plots.md
+      - Ensembles: ensembles.md
+      - Populations: populations.md
+  - When?:
+      - Readouts and events: events.md
+  - Where does it end?:
+      - Attractors: attractors.md
+  - What would change it?:
       - Screens and sweeps: studies.md
       - Drugs and patients: drugs.md
       - Interventions: interventions.md
-      - Slopes and fits: fitting.md
-      - Attractors: attractors.md
+  - Is the model right?:
       - Checking and repairing: repair.md
-      - Exact answers: exact.md
-      - Readouts and events: events.md
-      - Ensembles: ensembles.md
-      - Populations (UPMaBoSS): populations.md
-      - Populations (PopMaBoSS): popmaboss.md
+      - Fitting rates: fitting.md
+  - With other tools:
       - Coming from MaBoSS: from-maboss.md
       - pyMaBoSS notebooks: pymaboss.md
       - Models from other tools: other-tools.md
-      - Clusters: clusters.md
+      - Workers, clusters and compilers: clusters.md
       - PhysiBoSS and other simulators: embedding.md
   - Reference:
       - Model language: language.md
       - Commands: commands.md
       - Python at a glance: python.md
       - Python functions and classes: reference.md
-      - Output files: output-files.md
       - Limits: limits.md
-  - Explanation:
-      - Reading a result: reading-results.md
       - Performance: performance.md
-      - Compilers and the cache: cache.md
       - Architecture: architecture.md
 
 theme:
@@ -70,9 +70,12 @@ plugins:
           paths: [.]
           options:
             docstring_style: numpy
+            # Keywords that `**options` takes are documented by name, but are in no signature.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             docstring_section_style: list
             filters: ["!^_", "!^from_run$"]
             heading_level: 3
+            inherited_members: true
             members_order: source
             separate_signature: true
             show_bases: true

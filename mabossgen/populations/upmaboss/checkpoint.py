@@ -1,4 +1,17 @@
-"""A population's last cells, from which a later run continues, and their file."""
+"""A population's last cells, from which a later run continues, and their file.
+
+The file is a NumPy archive with these entries:
+
+- `mabossgen_population`: the format's version.
+- `nodes`: the nodes' names.
+- `states`, `probabilities`: a row for each state, with node i at bit i mod 64 of word i div 64.
+- `hit_states`, `hit_probabilities`: under partial doses, the states again, with one more word that
+  has a bit for each drug.
+- `chances`: each node's `@Node` probability, or NaN.
+- `time`, `ratio`, `runs`: how far the population has come.
+- `about`: JSON with the seed, the model's name, and its mutants and drugs.
+- `random_stream`: which way of drawing random numbers was used.
+"""
 
 from __future__ import annotations
 
