@@ -79,6 +79,12 @@ class BaseModel(ABC, Generic[_Result_co]):
     def _result(self, record: "Record", engine: "Engine", options: RunOptions) -> _Result_co: ...
 
     @property
+    def _name(self) -> str:
+        from mabossgen.results.record import name_of
+
+        return name_of(self.network)
+
+    @property
     def nodes(self) -> tuple[str, ...]:
         """Every node's name, in MaBoSS's order."""
         return self.network.names

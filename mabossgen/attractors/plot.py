@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from mabossgen.attractors.table import OWN_COLUMNS
 from mabossgen.errors import ModelError
 from mabossgen.results.plotting.bars import add_footnote, percent
+from mabossgen.results.plotting.palettes import Colouring, Palette
 from mabossgen.results.plotting.plots import titled_axes
 from mabossgen.results.plotting.style import add_legend, node_label
 
@@ -16,7 +17,9 @@ _MOST_ROWS, _MOST_NODES = 30, 60
 _COLOURS = {"off": "#eeeeee", "keeps changing": "#e69f00", "on": "#0072b2"}
 
 
-def plot_attractors(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+def plot_attractors(
+    table: pd.DataFrame, ax: Axes | None = None, palette: Palette | None = None
+) -> Axes:
     """Draw the commonest attractors against the nodes that tell them apart.
 
     Parameters
@@ -25,6 +28,8 @@ def plot_attractors(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         What `Model.attractors` returned.
     ax
         The axes to draw on: by default those of a new figure.
+    palette
+        The colours of "off", "keeps changing" and "on": by name, in a list, or from a colormap.
 
     Examples
     --------
@@ -36,13 +41,16 @@ def plot_attractors(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     values = rows.drop(columns=[*OWN_COLUMNS], errors="ignore").fillna(0.5)
     if (differs := values.nunique() > 1).any():
         values = values.loc[:, differs]
-    # Nodes that behave alike stand together, and one of each kind is shown before any second.
+    # The outputs lead. Nodes that behave alike stand together, and one of each kind is shown
+    # before any second.
+    outputs = {*table.attrs.get("outputs", ())}
     repeats = values.T.groupby([*values.index]).cumcount()
-    shown = values[repeats.sort_values(kind="stable").index[:_MOST_NODES]]
-    shown = shown.sort_values([*shown.index], axis="columns", ascending=False, kind="stable")
+    chosen = sorted(values, key=lambda name: (name not in outputs, repeats[name]))[:_MOST_NODES]
+    shown = values[sorted(chosen, key=lambda name: (name not in outputs, *-values[name]))]
 
     ax = titled_axes(ax, "Attractors", plot_inches(table))
-    scale = ListedColormap([*_COLOURS.values()])
+    colours = Colouring(palette)([*_COLOURS], [*_COLOURS.values()])
+    scale = ListedColormap(colours)
     ax.pcolormesh(shown.to_numpy(float), cmap=scale, vmin=0, vmax=1, edgecolors="white", lw=0.5)
     names = [node_label(str(name)) for name in shown.columns]
     ax.set_xticks(np.arange(len(names)) + 0.5, names, rotation=90, size="x-small", parse_math=False)
@@ -51,10 +59,11 @@ def plot_attractors(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.set(ylim=(len(rows), 0), ylabel="Share of cells" if "share" in rows else "Row")
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
-    add_legend(ax, [Patch(color=colour) for colour in _COLOURS.values()], [*_COLOURS])
+    add_legend(ax, [Patch(color=colour) for colour in colours], [*_COLOURS])
     counts = (len(rows), len(table), "rows"), (len(names), values.shape[1], "nodes that differ")
     if cut := [f"{few} of {every:,} {what}" for few, every, what in counts if few < every]:
-        add_footnote(ax, f"Shown: {' and '.join(cut)}")
+        advice = ". To merge rows, name nodes with --by or by=" * (len(rows) < len(table))
+        add_footnote(ax, f"Shown: {' and '.join(cut)}{advice}")
     return ax
 
 

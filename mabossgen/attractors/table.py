@@ -74,6 +74,8 @@ def attractor_table(
         }
     )
     table = table.iloc[np.argsort(-share, kind="stable")].reset_index(drop=True)
+    # Where every node is an output, none stands out.
+    table.attrs["outputs"] = settings.outputs(network) if settings.internal else ()
     table.attrs.update({"not_entered": outside} if options else {})
     return table
 

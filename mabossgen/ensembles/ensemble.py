@@ -52,6 +52,10 @@ class Ensemble(BaseModel[EnsembleResult]):
     }
 
     @property
+    def _name(self) -> str:
+        return self.collection.name
+
+    @property
     def members(self) -> tuple[str, ...]:
         """Each member's name, which is that of its file without the ending."""
         return self.collection.names

@@ -18,7 +18,7 @@ from mabossgen.lazy import Figure, pd
 from mabossgen.output import PathLike, write_all
 from mabossgen.results.base import BaseResult, Compared, plots
 from mabossgen.results.plotting.palettes import Colouring, Palette
-from mabossgen.results.record import Record, name_of
+from mabossgen.results.record import Record
 from mabossgen.simulation.estimates import Estimates
 from mabossgen.simulation.options import RunOptions
 
@@ -142,7 +142,7 @@ class FitResult(BaseResult):
         """A node that a run of the model shows is to have the colour that it has there."""
         model, nodes = self.model, self._data.nodes
         outputs = model.measured if set(nodes) <= set(model.measured) else nodes
-        return self._record(outputs, model.nodes, name_of(model.network))
+        return self._record(outputs, model.nodes, model._name)
 
     @staticmethod
     def _record(outputs: tuple[str, ...], nodes: tuple[str, ...], name: str) -> Record:

@@ -211,11 +211,11 @@ def _folder_name(absolute_path: str) -> str:
     return Path(absolute_path).resolve().parent.name
 
 
-def title_of(network: Network, settings: Settings) -> str:
-    """The title that a run of this model would have."""
+def title_of(name: str, settings: Settings) -> str:
+    """The title that a run of the model of this `name` would have."""
     drugs = [drug.label for drug in settings.drugs]
     changes = _changes(mutation_labels(settings.mutations), drugs)
-    return ": ".join(filter(None, [name_of(network), changes]))
+    return ": ".join(filter(None, [name, changes]))
 
 
 def _changes(mutants: Sequence[str], drugs: Sequence[str]) -> str:

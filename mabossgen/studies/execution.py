@@ -52,7 +52,7 @@ def run_study(
         one_dose_each = {replace(drug, dose=1): drug for drug in drugs}.values()
         warn_of_late_drugs([*model.settings.drugs, *one_dose_each], model.settings.max_time)
 
-    total, title = len(study.variants), title_of(model.network, model.settings)
+    total, title = len(study.variants), title_of(model._name, model.settings)
     values = np.full((total, len(columns) - len(labels)), np.nan)
     report = options.progress or (lambda done, total: None)
     resumed, left_out = 0, []

@@ -194,3 +194,11 @@ def test_the_command_prints_writes_and_draws(switch, tmp_path):
         pd.read_csv(tmp_path / "a.csv"), switch.attractors(), check_dtype=False
     )
     assert (tmp_path / "a.png").stat().st_size
+
+
+def test_the_plot_shows_an_output_even_among_many_nodes_like_it():
+    copies = "".join(f"node C{n} {{ logic = In; }}" for n in range(70))
+    model = mabossgen.loads(f"node In {{}} {copies}").with_outputs(["C69"])
+    ax = mabossgen.plot_attractors(model.attractors(shares=False), palette={"on": "red"})
+    assert ax.get_xticklabels()[0].get_text() == "C69"
+    assert ax.get_legend().get_patches()[-1].get_facecolor() == (1, 0, 0, 1)
