@@ -174,8 +174,8 @@ class _LimitSearch:
         if self.tried is None:
             return math.inf if self.is_open else half_width
         distance, share = self.tried
-        # The try has noise of its own, so the end errs on the wide side.
-        moved = math.sqrt(share) - 1 / _CLEAR_MOVEMENT
+        # The try has noise of its own, so the end errs a little on the wide side.
+        moved = 0.95 * math.sqrt(share)
         ratio = min(max(moved * reach / distance, 1e-3), 1e6)
         bend = brentq(lambda exponent: exprel(exponent) - ratio, -2e3, 20) / distance or 1e-9
         end = math.log1p(bend * half_width) / bend if bend * half_width > -1 else math.inf
