@@ -33,6 +33,8 @@ _LOOK_ALIKES = {
     **dict.fromkeys("\u2018\u2019\u201c\u201d\u201e'", '"'),
     **dict.fromkeys("~\u00ac", "!"),
     **dict.fromkeys("\u00d7\u00b7", "*"),
+    "\u2264": "<=",
+    "\u2265": ">=",
     "\u2227": "&",
     "\u2228": "|",
 }
@@ -113,6 +115,8 @@ def _common_cause(fault: Fault) -> str | None:
     start, rest = re.split(r"\W", before)[-1], re.split(r"\W", after)[0]
     if re.match("[0-9]+[A-Za-z_]", start + rest) and rest and (rest + start).isascii():
         return f"{start}{rest} is neither a number nor a name; a name cannot start with a digit"
+    if after.startswith("=") and not fault.found:
+        return f"{stray_character('=')}; a comparison is written =="
     if after and not fault.found:
         return stray_character(after[0])
     if fault.found.lower() in ("and", "or", "xor", "not", "node") and "NAME" in fault.expected:
@@ -163,7 +167,7 @@ def _mismatch(fault: Fault) -> str:
     else:
         wanted = [word for name, word in _WORDS.items() if name in expected]
         wanted += [f"'{symbol}'" for name, symbol in _PUNCTUATION.items() if name in expected]
-        wanted += ["an operator"] if "OPERATOR" in expected else []
+        wanted += ["an operator"] if "OPERATOR" in expected or not wanted else []
     listed = " or ".join(filter(None, [", ".join(wanted[:-1]), *wanted[-1:]]))
     place = f" after {quoted(fault.accepted[-1])}" if fault.accepted else ""
     found = quoted(fault.found) if fault.found else "the end of the text"

@@ -83,24 +83,9 @@ def screen_study(
     network = checked_model(model).network
     if order not in (1, 2):
         raise ModelError(f"the order of a screen is 1 or 2, not {order!r}")
-    levels = [*one_or_several(levels)]
-    if is_by_name(nodes):
-        given = [(name, own) for key, own in nodes.items() for name in one_or_several(key)]
-    else:
-        given = [
-            (name, levels) for name in (network.names if nodes is None else one_or_several(nodes))
-        ]
-    held: dict[tuple[str, ...], dict[str, dict[str, bool]]] = {}
-    for name, own in given:
-        held.setdefault(network.nodes_of(str(name)), {}).update(_mutants(network, str(name), own))
-    if len({node for each in held for node in each}) < sum(map(len, held)):
-        raise ModelError("a screen names either a species or the nodes of its levels, not both")
-    # ON comes before OFF, however they are given.
-    singles_of = [
-        sorted(each.items(), key=lambda single: -sum(single[1].values())) for each in held.values()
-    ]
-    singles = sum(map(len, held.values()))
-    pairs = (singles**2 - sum(len(states) ** 2 for states in held.values())) // 2
+    singles_of = [*single_mutants(network, nodes, levels).values()]
+    singles = sum(map(len, singles_of))
+    pairs = (singles**2 - sum(len(states) ** 2 for states in singles_of)) // 2
     if (count := 1 + singles + pairs * (order == 2)) > _MOST_MUTANTS:
         raise ModelError(
             f"{count:,} mutants pass the limit of {_MOST_MUTANTS:,}; choose fewer with --nodes"
@@ -115,6 +100,29 @@ def screen_study(
         for chosen in product(*some)
     ]
     return _Screen("mutant", mutants, starts_with_wild_type=True)
+
+
+def single_mutants(
+    network: Network, nodes: Any, levels: Any
+) -> dict[tuple[str, ...], list[tuple[str, dict[str, bool]]]]:
+    """For a node, or the nodes of a species, the label and the held nodes of each mutant."""
+    levels = [*one_or_several(levels)]
+    if is_by_name(nodes):
+        given = [(name, own) for key, own in nodes.items() for name in one_or_several(key)]
+    else:
+        given = [
+            (name, levels) for name in (network.names if nodes is None else one_or_several(nodes))
+        ]
+    held: dict[tuple[str, ...], dict[str, dict[str, bool]]] = {}
+    for name, own in given:
+        held.setdefault(network.nodes_of(str(name)), {}).update(_mutants(network, str(name), own))
+    if len({node for each in held for node in each}) < sum(map(len, held)):
+        raise ModelError("name either a species or the nodes of its levels, not both")
+    # ON comes before OFF, however they are given.
+    return {
+        own: sorted(each.items(), key=lambda single: -sum(single[1].values()))
+        for own, each in held.items()
+    }
 
 
 def _mutants(network: Network, name: str, levels: Any) -> dict[str, dict[str, bool]]:

@@ -10,12 +10,11 @@ from command_line import mabossgen as command
 
 import mabossgen
 from mabossgen import ModelError, OutputError, SimulationError, interventions
-from mabossgen.conditions.condition import Condition
 from mabossgen.parallel.workers import Workers
 from mabossgen.simulation.formulas import values_in
 from mabossgen.simulation.options import RunOptions
 from mabossgen.studies.interventions import race
-from mabossgen.studies.interventions.candidates import Choice, padded
+from mabossgen.studies.interventions.candidates import Choice, condition_of, padded
 from mabossgen.studies.interventions.goals import read_goal
 from mabossgen.studies.interventions.sampling import sampler_of
 from mabossgen.studies.interventions.search import RaceFile, Search
@@ -52,6 +51,16 @@ def assert_answers(table, expected):
     assert table.meets_goal.all()
     assert sets_of(table.mutant) == sets_of(expected)
     assert table["size"].tolist() == sorted(label.count("=") for label in expected)
+
+
+def test_a_species_is_held_at_a_level_as_in_a_screen():
+    rules = "node X_b1 {} node X_b2 {} node In {} Death : X_b1 & !X_b2 & !In"
+    model = mabossgen.loads(rules, "max_time = 30;").with_initial({"X": 0})
+    for exact in (False, True):
+        table = interventions(model, "Death > 0.9", nodes={"X": [0, 1, 2], "In": 0}, exact=exact)
+        assert_answers(table, ["X=1;In=OFF"])
+    with pytest.raises(ModelError, match="X is a species with levels"):
+        interventions(model, "X > 1.5")
 
 
 def test_the_answers_are_the_minimal_sets():
@@ -98,12 +107,12 @@ VERSIONS = {
 @pytest.mark.parametrize("version", VERSIONS)
 def test_sets_that_share_a_run_are_their_mutants(version):
     model, cells = VERSIONS[version]().with_readouts({"Score": "B - 2 * C * $back"}), 6000
-    choices = [Choice(node, is_on) for node in ("In", "B", "C") for is_on in (True, False)]
+    choices = [Choice(x, x, {x: is_on}) for x in ("In", "B", "C") for is_on in (True, False)]
     sets = [(0,), (1,), (3,), (4,), (3, 5), (1, 2, 5)]
     goal = read_goal("Death > 0.5 | Score > 0", model, "goal")
     found = sampler_of(model, goal, choices, RunOptions())(padded(sets), cells, 1)
     for held, shares in zip(sets, found, strict=True):
-        mutant = Condition(mutations=dict(choices[at] for at in held)).apply(model)
+        mutant = condition_of(choices, held).apply(model)
         alone = mutant.run(samples=cells, final=True).final_nodes().loc[[*goal.shares]]
         error = np.sqrt(2) * np.maximum(alone.ErrorProba, 2 / cells)
         assert (abs(shares - alone.Proba) < 4.5 * error).all(), held
@@ -199,7 +208,7 @@ def test_a_set_just_past_the_limit_among_many_is_settled_before_its_supersets():
         shares = np.where(np.isin(sets, [0, 1]).sum(axis=1) == 2, 0.507, 0.1)[:, None]
         return np.random.default_rng(seed).binomial(cells, shares) / cells
 
-    choices = [Choice(f"N{at}", False) for at in range(50)]
+    choices = [Choice(f"N{at}", "", {}) for at in range(50)]
     search = Search(choices, 3, Workers(1), lambda done, total: None, RaceFile(None, {}))
     trial = race.Race([race.Test(read_goal("Death > 0.5", MODEL, "goal"), sampler)], 16)
     found = search.run(trial, 0)

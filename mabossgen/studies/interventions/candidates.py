@@ -1,7 +1,7 @@
 """The sets of held nodes that a search tries, as rows of indices into its choices."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -20,19 +20,21 @@ _EXTENDED_AT_ONCE = 2**16
 
 
 class Choice(NamedTuple):
-    """A node that may be held at one level. The choices of a node are listed together."""
+    """A node or species that may be held at one level. Those of one `node` are listed together."""
 
     node: str
-    is_on: bool
+    label: str
+    states: Mapping[str, bool]
 
 
 def condition_of(
     choices: Sequence[Choice], held: Iterable[int], model: BaseModel[object] | None = None
 ) -> Condition:
     """The mutant of a set, without any nodes that the `model` lacks."""
-    chosen = (choices[at] for at in held)
-    kept = (each for each in chosen if model is None or each.node in model.network.indices)
-    return Condition(mutations=dict(kept))
+    chosen = [choices[at] for at in held]
+    states = (state for each in chosen for state in each.states.items())
+    kept = {node: on for node, on in states if model is None or node in model.network.indices}
+    return Condition(";".join(each.label for each in chosen), mutations=kept)
 
 
 def upstream_nodes(model: BaseModel[object], goal: Goal) -> set[str]:

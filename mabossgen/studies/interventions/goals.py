@@ -1,6 +1,7 @@
 """A goal: comparisons of shares of cells, judged on shares that are known only within bounds."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -9,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mabossgen.api.base import BaseModel
-from mabossgen.errors import ModelError
+from mabossgen.errors import ModelError, listed
 from mabossgen.formats.formulas import read_expression
 from mabossgen.formats.printing import format_expression
 from mabossgen.model.expressions import (
@@ -96,7 +97,12 @@ def read_goal(text: object, model: BaseModel[Any], source: str) -> Goal:
     """The goal in `text`, of the nodes and readouts of `model`. Messages call it `source`."""
     if not isinstance(text, str):
         raise ModelError(f'the {source} must be a text, such as "{_EXAMPLE}", not {text!r}')
-    settings = model.settings
+    settings, levels = model.settings, model.network.levels
+    if species := next((name for name in re.findall(r"\w+", text) if name in levels), None):
+        raise ModelError(
+            f"in the {source}, {species} is a species with levels; compare the share of one of "
+            f"{listed(levels[species])}, or a readout of {species} for its mean level"
+        )
 
     def with_values(expression: Expression) -> Expression:
         return substitute(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,7 +18,7 @@ from mabossgen.simulation.job import Job, make_job
 from mabossgen.simulation.kernel import KernelRun
 from mabossgen.simulation.monitors import Operation, c_formula, operations_of
 from mabossgen.simulation.options import RunOptions
-from mabossgen.studies.interventions.candidates import Choice, HeldSets, condition_of
+from mabossgen.studies.interventions.candidates import Choice, HeldSets, condition_of, padded
 from mabossgen.studies.interventions.goals import Goal
 
 # From sets, the cells for each and a seed, to a row of shares for each set.
@@ -54,10 +55,15 @@ def sampler_of(
     too_late, no_drug = 2 * settings.max_time, len(settings.drugs)
     holds = [
         (0.0 if node in free else too_late, np.inf, 0.0, no_drug, indices.get(node, 0), is_on)
-        for node, is_on in choices
+        for each in choices
+        for node, is_on in each.states.items()
     ]
+    # A species has a hold for each of its nodes.
+    ends = accumulate(len(each.states) for each in choices)
+    holds_of = padded([(*range(start, end),) for start, end in pairwise([0, *ends])])
     formulas = [operations_of(each, indices, {}) for each in goal.shares.values()]
-    return partial(_in_one_run, job._replace(holds=(*holds, *job.holds)), formulas, choices)
+    job = job._replace(holds=(*holds, *job.holds))
+    return partial(_in_one_run, job, formulas, choices, holds_of)
 
 
 class _SetsMonitor(NamedTuple):
@@ -79,6 +85,7 @@ def _in_one_run(
     job: Job,
     formulas: Sequence[tuple[Operation, ...]],
     choices: Sequence[Choice],
+    holds_of: HeldSets,
     sets: HeldSets,
     cells: int,
     seed: int,
@@ -86,7 +93,7 @@ def _in_one_run(
     sums = np.zeros((len(sets), len(formulas)))
     if not len(sets):
         return sums
-    monitor = _SetsMonitor(np.ascontiguousarray(sets, np.uint32), cells, formulas, sums)
+    monitor = _SetsMonitor(holds_of[sets].reshape(len(sets), -1), cells, formulas, sums)
     numbers = job.numbers | {"samples": len(sets) * cells, "seed": seed}
     run = KernelRun(job._replace(numbers=numbers, monitors=(monitor,)))
     try:
@@ -96,7 +103,7 @@ def _in_one_run(
         if len(sets) == 1:
             raise _under(choices, sets[0], error) from None
         for half in np.array_split(sets, 2):  # One of them is likely to name the set.
-            _in_one_run(job, formulas, choices, half, cells, seed)
+            _in_one_run(job, formulas, choices, holds_of, half, cells, seed)
         raise
     return sums / cells
 

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mabossgen.api.arguments import as_path, as_state, is_by_name, one_or_several
+from mabossgen.api.arguments import as_path
 from mabossgen.api.base import BaseModel
 from mabossgen.errors import ModelError, OutputError, listed
 from mabossgen.lazy import pd
@@ -33,6 +33,7 @@ from mabossgen.studies.interventions.table import table_of
 from mabossgen.studies.interventions.timing import Timing
 from mabossgen.studies.layout import Layout
 from mabossgen.studies.resuming import ResumableCsv, open_resumable_csv
+from mabossgen.studies.screen import single_mutants
 from mabossgen.studies.study import Study, StudyKeywords
 
 # With many sets to a run, and with a run for each set.
@@ -132,32 +133,17 @@ def _with_usual_samples(subject: Subject) -> Subject:
 
 
 def _choices(subjects: Sequence[Subject], nodes: Any, levels: Any) -> list[Choice]:
-    network, levels = subjects[0].model.network, [*one_or_several(levels)]
-    if is_by_name(nodes):
-        given = [(name, own) for key, own in nodes.items() for name in one_or_several(key)]
-    else:
-        given = [(x, levels) for x in (network.names if nodes is None else one_or_several(nodes))]
-    states: dict[str, set[bool]] = {}
-    for name, own in given:
-        for node in network.nodes_of(str(name)):
-            found = (as_state(level, f"the level of {name}") for level in one_or_several(own))
-            states.setdefault(node, set()).update(found)
-
+    singles = single_mutants(subjects[0].model.network, nodes, levels)
     in_goals = {node for each in subjects for node in each.goal.nodes}
-    if nodes is not None and (named := [node for node in states if node in in_goals]):
+    if nodes is not None and (named := [x for own in singles for x in own if x in in_goals]):
         warn(f"the goal's own nodes are no candidates: {listed(named)}")
     # A set with any other node cannot be minimal.
-    useful = {node for each in subjects for node in upstream_nodes(each.model, each.goal)}
-    useful = (useful - in_goals) & states.keys()
+    upstream = {node for each in subjects for node in upstream_nodes(each.model, each.goal)}
+    useful = [own for own in singles if in_goals.isdisjoint(own) and upstream.intersection(own)]
     for spare in subjects[1:]:
-        if lacked := [x for x in states if x in useful and x not in spare.model.network.indices]:
+        if lacked := [x for own in useful for x in own if x not in spare.model.network.indices]:
             warn(f"the spare model lacks {listed(lacked)}, so holding those does nothing to it")
-    choices = [
-        Choice(node, is_on)
-        for node in states
-        for is_on in (True, False)
-        if node in useful and is_on in states[node]
-    ]
+    choices = [Choice(own[0], *single) for own in useful for single in singles[own]]
     if not choices:
         raise ModelError(
             f"no candidate can act on {listed([*subjects[0].goal.shares])}, and the goal's own "
@@ -208,7 +194,7 @@ def _fingerprint(
         fingerprint_of(each.model, study, options, has_states) | {"goal": each.goal.text}
         for each in subjects
     )
-    return own | {"size": size, "candidates": [[*each] for each in choices], "spare": spare}
+    return own | {"size": size, "candidates": [each.label for each in choices], "spare": spare}
 
 
 def _check_untouched(

@@ -58,7 +58,7 @@ class _Table(Study):
 
     def labels(self) -> LabelColumns:
         count = len(self.variants)
-        sizes = [len(each.mutations) for each in self.variants]
+        sizes = [each.label.count(";") + 1 for each in self.variants]
         times = zip((MAX_TIME, f"spare_{MAX_TIME}"), self.times, strict=False)
         more: LabelColumns = {"size": sizes, "meets_goal": [self.meets_goal] * count}
         more.update((name, [time] * count) for name, time in times)
