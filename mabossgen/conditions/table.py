@@ -97,8 +97,9 @@ class ConditionTable:
         self.id_column = self._id_column(unread)
         self.conditions = [self._condition(row) for row in range(len(table.rows))]
         self._check_blanks()
+        self.has_conditions = bool(self._settings or self._labels)
         check_unread(self, unread)
-        if not (self.has_data or self._settings or self._labels):
+        if not (self.has_data or self.has_conditions):
             raise self.column_error(f"no column sets anything; {EXPECTED}", 0)
 
     def read_labels(self, at: int) -> None:

@@ -30,13 +30,22 @@ _COUNTING_TITLE = re.compile(
 _DERIVED_TITLE = re.compile(
     r"samples|size|meets_goal|(state|spare)_.+|.+_(bliss|hsa|share|median)(_error)?"
 )
+# A label, or what a score expects.
+_DATA = re.compile(r"=|^[<>≤≥] *[-.,\d]|\d *\.\. *[-.\d]|^(up|down)$", re.IGNORECASE)
 # Two letters swapped in a name of four are this alike.
 _MISTYPED = 0.75
 
 
 def check_unread(given: "ConditionTable", unread: list[int]) -> None:
     """Refuse a column that was probably meant to be read, and warn once of the others."""
-    titles, passed = given.table.header.cells, []
+    titles, passed, ids = given.table.header.cells, [], given.id_column
+    is_untimed_result = given.has_data and given.errors and "time" not in given.own
+    if is_untimed_result and ids is not None and not given.has_conditions:
+        raise given.column_error(
+            "these rows have ids, as a sweep's results do, but no column says what was done in "
+            "them; add the columns of the sweep's own table, or a column mutant with WT",
+            ids,
+        )
     for at in unread:
         if not given.cells(at) and (given.has_data or not titles[at]):
             continue
@@ -95,7 +104,7 @@ def _refuse_lost_data(given: "ConditionTable", at: int) -> None:
     ):
         return
     column, words = f"the column {title or 'without a name'}", {*STATE_WORDS, WILD_TYPE}
-    if any(is_number(cell) or cell.upper() in words or "=" in cell for cell in cells):
+    if any(is_number(cell) or cell.upper() in words or _DATA.search(cell) for cell in cells):
         kind = "variable" if title.startswith("$") else "node"
         hint = suggestion(title, given.titles.known) or f"; {EXPECTED}"
         raise given.column_error(f"{column} names no {kind} of the model{hint}", at)

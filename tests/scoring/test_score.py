@@ -105,6 +105,9 @@ def test_a_screen_passes_as_its_own_experiments(model):
     [
         ("mutant,A\nWT,>0.8\nB=OFF,1\nIn=ON,0.1", "rows 2 and 4 contradict each other"),
         ("mutant,A\nBB=OFF,1", r"known.csv:2:1: .*unknown node BB"),
+        ("mutant,A,Outt\nB=OFF,1,>0.8", "Outt names no node of the model; did you mean Out"),
+        ("mutant,A,Outt\nB=OFF,1,down", "Outt names no node"),
+        ("id,A,A_error\nP1,0.5,0.01", "no column says what was done"),
         ("mutant,A\nWT,high", r"known.csv:2:2: .*expected a share"),
         ("mutant,A\nWT,0.5..0.2", "is empty"),
         ("mutant,A\nWT,>80", "from 0 to 1"),
