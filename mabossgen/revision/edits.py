@@ -16,6 +16,7 @@ from mabossgen.model.expressions import (
     children,
     references,
 )
+from mabossgen.model.levels import level_states
 from mabossgen.model.logic import all_of, any_of, opposite
 from mabossgen.model.network import Network, Node
 from mabossgen.model.warnings import warn
@@ -48,7 +49,7 @@ class Edit(NamedTuple):
 class Editor:
     """Makes the edits of one node that keep its regulators' signs and the constraints."""
 
-    def __init__(self, node: Node, names: Iterable[str], constraints: Constraints) -> None:
+    def __init__(self, node: Node, network: Network, constraints: Constraints) -> None:
         self.node, self._constraints = node.name, constraints
         self.original = node.attributes["logic"]
         self._own = _regulators(self.original)
@@ -56,10 +57,13 @@ class Editor:
         self._signs = tables.signs(tables.of(self.original))
         idle = {*self._own} - {name for name, _ in self._signs}
         self._signs |= {literal for literal in _literals(self.original) if literal[0] in idle}
+        self._levels = next((own for own in network.levels.values() if node.name in own), ())
+        if self._skips_a_level(tables, tables.of(self.original)):
+            self._levels = ()
         pool = constraints.edge_pool
         self._edge_price = _FREE_EDGE_PRICE if pool is None else _POOL_EDGE_PRICE
         if pool is None:
-            self._addable = [(name, sign) for name in names for sign in (True, False)]
+            self._addable = [(name, sign) for name in network.names for sign in (True, False)]
         else:
             self._addable = [literal for target, literal in pool if target == node.name]
 
@@ -78,8 +82,9 @@ class Editor:
         for group in self._constraints.group.get(self.node, ()):
             extras.append(all_of(as_rule(each) for each in sorted(signs) if each[0] in group))
         forms = [tables.rule(present), _normal(rule, tables), _normal(self.original, tables)]
-        # Swapping an operator keeps each sign as it is written, whatever the old rule made of it.
         swaps = [new for form in forms for new in _at_each_part(form, _swaps)]
+        # A wrong operator can hide a sign that is written. Bringing it back is adding an edge.
+        unchecked = len(swaps) if self._constraints.edge_pool is None else 0
         others = [self.original]
         for form in dict.fromkeys(forms):
             others += _at_each_part(form, lambda part: (ZERO, ONE))
@@ -93,7 +98,7 @@ class Editor:
         for count, new in enumerate([*swaps, *others]):
             if (table := tables.of(new)) not in found:
                 own = tables.signs(table)
-                is_fit = (count < len(swaps) or own <= signs) and self._allows(tables, table, own)
+                is_fit = (count < unchecked or own <= signs) and self._allows(tables, table, own)
                 found[table] = self._edit(new, tables, table, own) if is_fit else None
         edits = [edit for edit in found.values() if edit]
         is_template = [NEW.name in _regulators(edit.template) for edit in edits]
@@ -106,7 +111,19 @@ class Editor:
         if not signs:
             return self.node in self._constraints.possible_constant
         is_input = signs == {(self.node, True)}
-        return not is_input and not self._constraints.fault(self.node, tables, table)
+        is_unfit = is_input or self._skips_a_level(tables, table)
+        return not is_unfit and not self._constraints.fault(self.node, tables, table)
+
+    def _skips_a_level(self, tables: Tables, table: int) -> bool:
+        """A node of a species may flip only while the one below is on and the one above is off."""
+        for level in range(len(self._levels) + 1):
+            states, own = level_states(self._levels, level, "a level"), table
+            for name in states.keys() & tables.names:
+                own = tables.where(own, name, states[name])
+            is_far = self._levels and self.node not in self._levels[max(level - 1, 0) : level + 1]
+            if is_far and own != tables.always * states[self.node]:
+                return True
+        return False
 
     def _edit(self, rule: Expression, tables: Tables, table: int, signs: set[Literal]) -> Edit:
         if not (changed := table ^ tables.of(self.original)):
@@ -115,7 +132,7 @@ class Editor:
         if length(rule) > len(names):
             keeps_idle = names != {*_regulators(rule)}
             rule = min([rule, tables.rule(table)][keeps_idle:], key=length)
-        price = 1 + self._edge_price * len(names - {*self._own}) + _NAME_PRICE * length(rule)
+        price = 1 + self._edge_price * len(signs - self._signs) + _NAME_PRICE * length(rule)
         share = changed.bit_count() / tables.always.bit_count()
         return Edit(self.node, rule, price + _CHANGED_STATES_PRICE * share)
 
@@ -137,7 +154,7 @@ def editors(network: Network, constraints: Constraints) -> dict[str, Editor]:
         if node.name in constraints.fixed or is_input:
             continue
         if names:
-            found[node.name] = Editor(node, network.names, constraints)
+            found[node.name] = Editor(node, network, constraints)
         elif "logic" not in node.rules and any(isinstance(name, NodeRef) for name in read):
             unfit.append(node.name)
     if unfit:

@@ -106,6 +106,18 @@ def test_every_edit_keeps_the_signs_and_the_constraints():
         assert tables.where(table, "A", False) == tables.where(table, "B", False)
 
 
+def test_a_sign_is_that_of_the_effect_and_a_species_skips_no_level():
+    rules = "node A {} node B {} X_b1 : X_b1 & X_b2 | A;  X_b2 : X_b1 & (A & B | A & !B | !A & B);"
+    network, tables = mabossgen.loads(rules).network, Tables(["A", "B", "X_b1", "X_b2"])
+    for node, other, on in (("X_b1", "X_b2", True), ("X_b2", "X_b1", False)):
+        editor = editors(network, Constraints(edge_pool=[]))[node]
+        rewrites = editor.around(editor.original)[0]
+        assert rewrites
+        for table in (tables.of(edit.rule) for edit in rewrites):
+            assert all(sign for _, sign in tables.signs(table))
+            assert tables.where(tables.where(table, other, on), node, on) == tables.always * on
+
+
 def test_a_table_is_written_as_a_short_rule_with_that_table():
     tables, rng = Tables("ABCD"), random.Random(0)
     for table in (0, tables.always, *(rng.getrandbits(16) for _ in range(200))):
