@@ -43,6 +43,8 @@ class Parser(argparse.ArgumentParser):
 
     def parse(self, words: list[str]) -> argparse.Namespace:
         arguments, unknown = self.parse_known_args(words)
+        if unknown:  # A flag may stand between two files. This second way is slower.
+            arguments, unknown = self.parse_known_intermixed_args(words)
         if unknown:
             self.error(self.unexpected(unknown))
         return arguments

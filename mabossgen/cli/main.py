@@ -20,6 +20,15 @@ _HEADINGS = {
     "check": "Is the model right?",
     "examples": "Files, and other programs:",
 }
+# Python functions and methods that a user may take for commands.
+_SPELLED_OTHERWISE = {
+    "events": "run --event NAME=EXPRESSION",
+    "slopes": "sweep --slopes",
+    "sensitivity": "sweep --scale 2",
+    "dose_response": "doses",
+    "rule_variants": "screen --rules",
+    "compare": "plot",
+}
 
 
 def find_commands(folder: Path) -> dict[str, str]:
@@ -72,4 +81,6 @@ def _exit_without_command(words: list[str]) -> NoReturn:
         parser.exit(2, parser.format_help())
     if words[0].startswith("-") or "." in words[0]:
         parser.error(f"a command comes first, as in: mabossgen run {' '.join(words)}")
+    if words[0] in _SPELLED_OTHERWISE:
+        parser.error(f"unknown command {words[0]}; use mabossgen {_SPELLED_OTHERWISE[words[0]]}")
     parser.error(f"unknown command {words[0]}{suggestion(words[0], COMMANDS)}")

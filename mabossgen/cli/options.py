@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mabossgen.cli import values
+from mabossgen.errors import ModelError
 from mabossgen.model.drugs import MODES
 from mabossgen.model.values import as_count
 from mabossgen.parallel.executors import connect
@@ -135,6 +136,19 @@ def run_keywords(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
     keywords = {name: given[name] for name in (*OPTIONS, "samples") if name in given}
     with connect(address) if (address := given.get("scheduler")) else nullcontext() as client:
         yield keywords | {"executor": client}
+
+
+def add_data_options(group: argparse._ActionsContainer, text: str) -> None:
+    """Add a table of measurements, which follows the model or a flag."""
+    group.add_argument("table", nargs="?", type=Path, metavar="TABLE", help=text)
+    add_value(group, "--data --table", "TABLE", "the same, by a flag", type=Path)
+
+
+def data_path(arguments: argparse.Namespace) -> Path:
+    if (arguments.table is None) == (arguments.data is None):
+        raise ModelError("give one table of experiments, after the model or with --data")
+    path: Path = arguments.table or arguments.data
+    return path
 
 
 def add_decimal_option(parser: argparse._ActionsContainer) -> None:

@@ -92,7 +92,10 @@ def score(
     0          WT     >0.5    True
     1  Signal=OFF       up   False
     """
-    return score_table(checked(model, experiments, by, tolerance, decimal, options))
+    setting = checked(model, experiments, by, tolerance, decimal, options)
+    table = score_table(setting)
+    table.attrs["seed"] = setting.model.settings.seed_pseudorandom
+    return table
 
 
 def checked(

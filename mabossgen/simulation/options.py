@@ -127,6 +127,11 @@ class RunOptions:
             if name in OPTIONS:
                 if value is not None:
                     given[name] = OPTIONS[name].check(value, name)
+            elif name in ("output", "overwrite") and name not in others:
+                raise ModelError(
+                    f"{name} is only for studies that resume from a file, such as screen; "
+                    "write what this call returns with its to_csv or save"
+                )
             elif name not in others and name not in ("executor", "progress"):
                 settings[name] = value
         if (progress := keywords.get("progress")) is not None and not callable(progress):

@@ -195,6 +195,16 @@ def test_every_command_has_help(command):
     assert f"\n  {command}  " in mabossgen("--help").out
 
 
+def test_a_function_that_is_no_command_names_the_one_to_use():
+    assert "use mabossgen sweep --slopes" in mabossgen("slopes", "toy.bnd").err
+
+
+@pytest.mark.parametrize("words", [("score",), ("fit", "--variables", "escape")])
+def test_a_table_of_data_may_follow_the_model_and_its_flags(words):
+    Path("data.csv").write_text("time,C\n5,0\n")
+    assert mabossgen(*words, "toy.bnd", "-c", "toy.cfg", "data.csv").status == 0
+
+
 def test_version():
     assert mabossgen("--version") == (0, f"mabossgen {__version__}\n", "")
 

@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_value(group, "--limit", "N", text, type=values.count, default=MAX_ATTRACTORS)
     options.add_value(group, "-o --output", "FILE.csv", "write every row", type=Path)
     options.add_value(group, "--plot", "FILE", "draw them, as .png, .pdf or .svg", type=Path)
+    options.add_palette_option(group)
     options.add_run_options(parser, "precision")
 
 
@@ -53,7 +54,7 @@ def execute(arguments: argparse.Namespace) -> None:
         from mabossgen.attractors.plot import plot_attractors, plot_inches
 
         with figure_file(plot, plot_inches(table)) as figure:
-            plot_attractors(table, figure.add_subplot())
+            plot_attractors(table, figure.add_subplot(), arguments.palette)
     print(_report(table, model.outputs), flush=True)
     note_written(written)
 

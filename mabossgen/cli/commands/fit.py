@@ -4,7 +4,7 @@ The data are a table with a column `time`, a column for each observed node, and 
 NODE_error, `mutant`, and the columns that sweep takes. With -o, PREFIX_fit.cfg holds the estimates.
 
 examples:
-  mabossgen fit model.bnd --data shares.csv --variables k_on,k_off -o out --plot fit.png
+  mabossgen fit model.bnd shares.csv --variables k_on,k_off -o out --plot fit.png
   mabossgen run model.bnd -c model.cfg -c out_fit.cfg
 """
 
@@ -22,15 +22,14 @@ POSITION = 150
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_model_options(parser)
     group = parser.add_argument_group("the fit")
-    text = "a CSV or .xlsx table"
-    options.add_value(group, "--data --table", "FILE", text, required=True, type=Path)
+    options.add_data_options(group, "a CSV or .xlsx table")
     options.add_list(group, "--variables", "K,J,...", "the variables to fit", required=True)
     text = "the range in which to search (default: 0.01,100)"
     options.add_value(group, "--bounds", "LOW,HIGH", text, type=_bounds, default=(0.01, 100))
     options.add_decimal_option(group)
     options.add_formula_options(group)
-    options.add_model_options(parser)
 
     method = parser.add_argument_group("the method")
     text = "the most trajectories for one condition at one set of values (default: 250000)"
@@ -52,7 +51,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from mabossgen.fitting.fit import fit
     from mabossgen.fitting.result import fit_paths
 
-    model = loading.load_any(arguments)
+    data, model = options.data_path(arguments), loading.load_any(arguments)
     written: list[Path] = []
     if arguments.output is not None:
         check_prefix(arguments.output)
@@ -60,10 +59,10 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.plot is not None:
         check_plot_path(arguments.plot)
         written.append(Path(arguments.plot))
-    check_outputs(arguments, [arguments.data], [*written])
+    check_outputs(arguments, [data], [*written])
 
     with options.run_keywords(arguments) as keywords:
-        given = arguments.data, arguments.variables, arguments.bounds
+        given = data, arguments.variables, arguments.bounds
         result = fit(model, *given, decimal=arguments.decimal, **keywords)
     # A finished fit is worth more than the best values so far.
     if not result.finished and (kept := [str(path) for path in written if path.exists()]):

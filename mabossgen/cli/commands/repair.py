@@ -14,7 +14,7 @@ from pathlib import Path
 from mabossgen.api.model import single_network
 from mabossgen.api.saving import model_paths
 from mabossgen.cli import loading, options, values
-from mabossgen.cli.commands.score import add_experiment_options, experiments_of
+from mabossgen.cli.commands.score import add_experiment_options
 from mabossgen.cli.console import note
 from mabossgen.cli.reports import check_outputs, write_table
 from mabossgen.revision.repair import ROUNDS, repair
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Repair the model and print the edits. An interrupted search is reported before the exit."""
-    experiments, written = experiments_of(arguments), []
+    experiments, written = options.data_path(arguments), []
     model = single_network(loading.load_any(arguments), "a repair")
     if arguments.output is not None:
         paths = model_paths(arguments.output)

@@ -14,7 +14,6 @@ from pathlib import Path
 from mabossgen.cli import loading, options, values
 from mabossgen.cli.console import note
 from mabossgen.cli.reports import check_outputs, write_table
-from mabossgen.errors import ModelError
 from mabossgen.scoring.score import METHODS, STEP, TOLERANCE, score
 
 PURPOSE = "check a model against known experiments"
@@ -31,9 +30,7 @@ def add_experiment_options(parser: argparse.ArgumentParser) -> argparse._Argumen
     """Add a model and what `score` takes. The group is for the command's own flags."""
     options.add_model_options(parser)
     group = parser.add_argument_group("the experiments")
-    text = "a CSV or .xlsx table, or boolmore's TSV"
-    group.add_argument("experiments", nargs="?", type=Path, metavar="TABLE", help=text)
-    options.add_value(group, "--data --table", "TABLE", "the same, by a flag", type=Path)
+    options.add_data_options(group, "a CSV or .xlsx table, or boolmore's TSV")
     group.add_argument(
         "--by", choices=METHODS, default=METHODS[0], help="how to predict (default: simulation)"
     )
@@ -43,17 +40,9 @@ def add_experiment_options(parser: argparse.ArgumentParser) -> argparse._Argumen
     return group
 
 
-def experiments_of(arguments: argparse.Namespace) -> Path:
-    """The table's file, in whichever way it was given."""
-    if (arguments.experiments is None) == (arguments.data is None):
-        raise ModelError("give one table of experiments, after the model or with --data")
-    path: Path = arguments.experiments or arguments.data
-    return path
-
-
 def execute(arguments: argparse.Namespace) -> None:
     """Print each failure with its chain of rules, and then the score."""
-    experiments, model = experiments_of(arguments), loading.load_any(arguments)
+    experiments, model = options.data_path(arguments), loading.load_any(arguments)
     check_outputs(arguments, [experiments], [arguments.output])
     with options.run_keywords(arguments) as keywords:
         keywords.update(tolerance=arguments.tolerance, decimal=arguments.decimal)
