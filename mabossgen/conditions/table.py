@@ -12,9 +12,10 @@ from mabossgen.api.base import BaseModel
 from mabossgen.conditions.condition import WILD_TYPE, Condition
 from mabossgen.conditions.ids import is_row_numbers, without_row_numbers
 from mabossgen.conditions.labels import LabelKind, Regimen, parse_label
+from mabossgen.conditions.long_form import from_long_form
 from mabossgen.conditions.midas import from_midas, is_midas_title
 from mabossgen.conditions.titles import Column, ConditionTitles
-from mabossgen.conditions.unread import BINARY, EXPECTED, STATE_WORDS, check_unread
+from mabossgen.conditions.unread import BINARY, EXPECTED, STATE_WORDS, check_unread, is_result
 from mabossgen.errors import ModelError
 from mabossgen.formats.tables import (
     Numbers,
@@ -61,8 +62,12 @@ class ConditionTable:
             return is_midas or any(each.kind in kinds for each in self.titles.meanings(title))
 
         table = read_table(source, is_column)
-        self._is_midas = self.has_data and any(map(is_midas_title, table.header.cells))
-        self.table = table = from_midas(table, model.network, decimal) if self._is_midas else table
+        reshaped = None
+        if self.has_data and any(map(is_midas_title, table.header.cells)):
+            reshaped = from_midas(table, model.network, decimal)
+        elif self.has_data:
+            reshaped = from_long_form(table, self.titles)
+        self.table, self._is_reshaped = (table := reshaped or table), bool(reshaped)
         columns = self.titles.columns(table)
         self.own = {each.kind: at for at, each in columns.items() if each.kind in (observed or ())}
         self.errors = {
@@ -166,7 +171,7 @@ class ConditionTable:
                 title = self.table.header.cells[at]
                 message = f"the column {title} needs a column {column.name} of shares"
                 raise self.column_error(message, at)
-        may_be_meant_to_hold = self.has_data and len(measured) > 1 and not self._is_midas
+        may_be_meant_to_hold = self.has_data and len(measured) > 1 and not self._is_reshaped
         for name, at in measured.items() if may_be_meant_to_hold else ():
             is_binary = (cells := self.cells(at)) and all(map(BINARY.fullmatch, cells))
             if is_binary and name not in with_errors and columns[at].kind == "node":
@@ -217,7 +222,8 @@ class ConditionTable:
             cells = self.cells(at)
             is_text = bool(cells) and not any(map(is_number, cells))
             is_first = at < self.first_read and all(map(is_count, candidates))
-            if (titles[at] or cells) and not is_remark_title(titles[at]):
+            is_own = is_remark_title(titles[at]) or is_result(self, titles[at])
+            if (titles[at] or cells) and not is_own:
                 candidates += [at] * (is_first or is_text or is_id_title(titles[at]))
 
         def rank(at: int) -> tuple[bool, bool]:

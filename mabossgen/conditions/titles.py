@@ -40,7 +40,7 @@ _WORDS = {
     Column("weight"): r"weights?",
 }
 _OWN_TITLES = ("time", "mutant", "treatment", "condition", "variant")
-_SUFFIXES = {"error": r"error|err|se|sem|std.?err(or)?", "sd": r"sd|std|st.?dev", "": "mean"}
+ERROR_SUFFIXES = {"error": r"error|err|se|sem|std.?err(or)?", "sd": r"sd|std|st.?dev"}
 _UNIT = re.compile(r"(.+?) *[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -106,7 +106,10 @@ class ConditionTitles(Titles[Column]):
             return {word: title}
         if found:
             return found
-        if match := _UNIT.fullmatch(title):
+        # R's read.csv turns $k into X.k, and Time (h) into Time..h.
+        if title.startswith("X.") and (found := super().meanings(f"${title[2:]}")):
+            return found
+        if match := _UNIT.fullmatch(title) or re.fullmatch(r"(.+?)\.\.(\w+)\.", title):
             # No unit is converted, and so only times and variables may have any.
             return {
                 column: title
@@ -118,7 +121,7 @@ class ConditionTitles(Titles[Column]):
             with suppress(ModelError):
                 targets = drug_targets(self._network, spellings[0] if len(spellings) == 1 else name)
                 return {Column("dose", targets_label(targets)): title}
-        for kind, suffix in _SUFFIXES.items():
+        for kind, suffix in (ERROR_SUFFIXES | {"": "mean"}).items():
             if match := re.fullmatch(rf"(.+?)[ _.]({suffix})", title, re.IGNORECASE):
                 return {
                     Column(kind or column.kind, column.name): f"{spelling}_{match[2]}"

@@ -64,7 +64,13 @@ def check_unread(given: "ConditionTable", unread: list[int]) -> None:
             passed.append(titles[at] or f"number {at + 1}")
     if passed:
         lack = "hold no data" if given.has_data else "set nothing"
-        warn(f"{given.table.source}: these columns {lack} and are passed over: {listed(passed)}")
+        is_pooled = given.has_data and any(
+            _splits_conditions(given, at) for at in unread if at == given.id_column
+        )
+        warn(
+            f"{given.table.source}: these columns {lack} and are passed over: {listed(passed)}"
+            + "; rows that differ only in them count as replicates of one condition" * is_pooled
+        )
 
 
 def _is_harmless(given: "ConditionTable", at: int) -> bool:
@@ -73,10 +79,11 @@ def _is_harmless(given: "ConditionTable", at: int) -> bool:
         return True
     if given.has_data:
         return (is_id_title(title) or not (title or at)) and not _splits_conditions(given, at)
-    return at == given.id_column or _is_result(given, title)
+    return at == given.id_column or is_result(given, title)
 
 
-def _is_result(given: "ConditionTable", title: str) -> bool:
+def is_result(given: "ConditionTable", title: str) -> bool:
+    """Whether a study may have written the column of this `title` beside its conditions."""
     titles = given.table.header.cells
     is_pair = f"{title}_error" in titles or (title.endswith("_error") and title[:-6] in titles)
     return is_pair or bool(given.errors and _DERIVED_TITLE.fullmatch(title))
@@ -139,7 +146,7 @@ def _warn_of_telling_names(given: "ConditionTable", at: int) -> None:
 def _looks_mistyped(given: "ConditionTable", at: int) -> bool:
     title, cells = given.table.header.cells[at], {cell.upper() for cell in given.cells(at)}
     folded = title.casefold()
-    if _is_result(given, title) or is_row_numbers(given.table, at):
+    if is_result(given, title) or is_row_numbers(given.table, at):
         return False
     if folded.startswith("$") or "istate" in folded or given.titles.has(f"${title}"):
         return folded != "id"

@@ -31,8 +31,8 @@ def with_formulas(
     for name, text in texts.items():
         if not isinstance(name, str) or not _NAME.fullmatch(name):
             raise ModelError(
-                f"{name!r} cannot be the name of a {kind}; names hold only A to Z, a to z, digits "
-                "and _, do not start with a digit, and are no keyword"
+                f"{name!r} cannot be the name of any {kind}; names hold only A to Z, a to z, "
+                "digits and _, do not start with a digit, and are no keyword"
             )
         if not isinstance(text, str):
             raise ModelError(f'{kind} {name} must be a text, such as "A & B", not {text!r}')

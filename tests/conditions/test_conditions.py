@@ -150,3 +150,14 @@ def test_row_numbers_are_no_ids(tmp_path, as_frame, caplog):
     assert table.ERK.round(2).to_dict() == {"P1": 1, "P2": 0}
     assert list(mabossgen.sweep(MODEL, mutants, exact=True).barcode) == ["P1", "P2"]
     assert "passed over" not in caplog.text
+
+
+def test_long_tables_and_titles_that_r_has_changed_are_read():
+    wide = frame(DATA).assign(AKT=[0.518, 0.633, 1, 1])
+    result = fitted(wide.melt(["mutant", "time"]).rename(columns={"time": "Time..h."}))
+    assert result.parameters["k2"] == pytest.approx(2, abs=0.01)
+    assert fitted(result.residuals).parameters == pytest.approx(result.parameters)
+    with pytest.raises(mabossgen.ModelError, match="'ERk2' is no node or readout; did you mean"):
+        fitted(result.residuals.replace("ERK", "ERk2"))
+    row = mabossgen.sweep(MODEL, frame("X.k2\n0"), exact=True, max_time=2)
+    assert row.ERK.tolist() == [0]

@@ -127,3 +127,9 @@ def test_many_drugs_take_the_memory_of_their_table():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2e6
+
+
+def test_a_negative_readout_is_divided_by_its_wild_type():
+    rows = {"mutant": ["WT", "A=OFF", "B=OFF", "A=OFF;B=OFF"], "Growth": [-2, -1, -1, -0.5]}
+    scores = mabossgen.epistasis(pd.DataFrame(rows), "Growth", "product", scale=False)
+    assert scores[["fitness", "epistasis"]].to_numpy().tolist() == [[0.25, 0]]
