@@ -32,6 +32,7 @@ _FEW_OUTPUTS = 10
 # With more windows, they would take too much memory to be counted unasked.
 _FEW_WINDOWS = 10_000
 _MOST_CELLS = 2**50 - 1
+_NEARLY_EXTINCT = 0.01  # cells, on average
 # A drug that hits only some cells, or only for a time, takes a draw for each.
 _MOST_TREATED_CELLS = 10**8
 # A few populations tell what a trial for a steady state would cost, and whether they explode.
@@ -119,7 +120,9 @@ class PopEngine(Engine):
             errors = [cells.error / max(cells.mean[0], 1)]
         else:
             size, shares = estimates.value("size"), estimates.value("nodes")
-            errors = [size.error[:, 0] / np.maximum(size.mean[:, 0], 1), shares.error]
+            # The shares among the last few survivors would take millions of populations.
+            weights = np.minimum(size.mean[:, :1] / _NEARLY_EXTINCT, 1)
+            errors = [size.error[:, 0] / np.maximum(size.mean[:, 0], 1), weights * shares.error]
         largest = max(np.nan_to_num(each).max(initial=0) for each in errors)
         return max(float(largest), least_error(estimates.samples))
 
