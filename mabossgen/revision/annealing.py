@@ -22,7 +22,7 @@ _STEEPEST_ROUNDS, _LARGE_STEP = 4, 0.2
 _TEMPERATURES = 1.0, 0.15
 _HOPELESS, _WAITING_ROUNDS = 3, 4
 # Solving costs far more than trying an edit, so a node takes several steps for each solution.
-_STEPS = 8
+_STEPS = 5
 _RIVALS_PER_NODE = 4
 _ROUNDING = 1e-9
 
