@@ -44,7 +44,7 @@ def plot_attractors(
     # The outputs lead. Nodes that behave alike stand together, and one of each kind is shown
     # before any second.
     outputs = {*table.attrs.get("outputs", ())}
-    repeats = values.T.groupby([*values.index]).cumcount()
+    repeats = values.T.groupby([*values.index]).cumcount().to_dict()
     chosen = sorted(values, key=lambda name: (name not in outputs, repeats[name]))[:_MOST_NODES]
     shown = values[sorted(chosen, key=lambda name: (name not in outputs, *-values[name]))]
 
