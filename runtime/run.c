@@ -185,7 +185,11 @@ mbg_progress mbg_report(const mbg_run *run) {
 }
 
 unsigned mbg_recorded(const mbg_run *run) {
-    return run->totals.recorded;
+    /* Inside the runtime, NODES stands for TH and the distances alone. */
+    unsigned recorded = run->totals.recorded;
+    unsigned lacking = (recorded & MBG_RECORD_OUTPUTS ? 0 : MBG_RECORD_NODES) |
+                       (recorded & MBG_RECORD_NODES ? 0 : MBG_RECORD_DISTANCES);
+    return recorded & ~lacking;
 }
 
 size_t mbg_export(const mbg_run *run, void *bytes) {

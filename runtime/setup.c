@@ -86,6 +86,7 @@ static uint32_t blocks_for(uint32_t samples) {
 static Shape shape_of(const mbg_setup *setup) {
     Shape shape = {.record = setup->record};
     shape.record |= setup->record & MBG_RECORD_NODES ? MBG_RECORD_OUTPUTS : 0;
+    shape.record |= setup->record & MBG_RECORD_DISTANCES ? MBG_RECORD_NODES : 0;
     shape.record |= setup->record & MBG_RECORD_STATES ? MBG_RECORD_LAST_STATES : 0;
     shape.windows = (uint32_t)in_ticks(setup->max_time, setup->time_tick) - setup->first_window;
     for (uint32_t node = 0; node < compiled_model.node_count; node++) {

@@ -26,6 +26,7 @@ from mabossgen.simulation.options import RunOptions
 from mabossgen.simulation.precision import largest_error, sample_to_precision
 from mabossgen.simulation.quantities import (
     DISTANCES,
+    DISTANCES_ALONE,
     ENDS,
     GRAPH,
     LAST_STATES,
@@ -241,7 +242,7 @@ def _replayed(
     """The same trajectories again. A refusal is returned, so that it is not sought twice."""
     if quantity in refusals:
         return refusals[quantity]
-    wanted = frozenset([STATES, DISTANCES] if quantity == STATES else [quantity])
+    wanted = frozenset([STATES, DISTANCES_ALONE] if quantity == STATES else [quantity])
     with progress_bar("trajectories", f"Replaying for the {quantity.name}") as bar:
         options = replace(options, progress=options.progress or bar)
 

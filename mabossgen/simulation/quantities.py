@@ -1,7 +1,7 @@
 """What a run can record. Each quantity says how it is asked for, read from the sums and pooled."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -134,6 +134,8 @@ DISTANCES = Quantity(
     partial(_pool_series, ["hamming", "transition_entropy"]),
     "NODES",
 )
+# The same without NODES, which a replay has no need to record again.
+DISTANCES_ALONE = replace(DISTANCES, name="distances alone", flag="DISTANCES")
 # The output states at max_time, and the fixed points.
 ENDS = Quantity("ends", _read_ends, partial(_pool_distributions, ["final", "fixed_points"]), "ENDS")
 GRAPH = Quantity("graph", _read_graph, partial(_pool, Pooling.graph, ["graph"]), "GRAPH")

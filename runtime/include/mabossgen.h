@@ -40,7 +40,8 @@ enum {
     MBG_RECORD_OUTPUTS = 16,     /* by window: each output, which is the cheap part of NODES */
     MBG_RECORD_LAST_STATES = 32, /* the last window's output states, the cheap part of STATES */
     /* If the table of states turns out costly, NODES and STATES give way to their cheap parts. */
-    MBG_RECORD_WHILE_CHEAP = 64
+    MBG_RECORD_WHILE_CHEAP = 64,
+    MBG_RECORD_DISTANCES = 128 /* NODES without its cheap part */
 };
 
 /* A node's roles, as a sum of flags. */

@@ -35,7 +35,7 @@ BatchRecorder *create_batch_recorder(Memory *memory, Totals *totals, TraceLog *t
                                 .setup = setup,
                                 .graph_nodes = nodes_with(setup->roles, MBG_IN_GRAPH)};
     ALLOCATE(memory, recorder->counts, states);
-    if (totals->recorded & (MBG_RECORD_OUTPUTS | MBG_RECORD_LAST_STATES)) {
+    if (totals->recorded & (MBG_RECORD_NODES | MBG_RECORD_OUTPUTS | MBG_RECORD_LAST_STATES)) {
         recorder->flip_sums = create_flip_sums(memory, totals, setup);
     }
     return recorder;

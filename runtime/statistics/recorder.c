@@ -69,6 +69,7 @@ static void record_output_changes(Recorder *recorder, Step step, const Flips *fl
         EACH_LISTED(lane, flips->lanes) {
             size_t window = whole_time(times[lane], step.origin) >> SHARE_BITS;
             __builtin_prefetch(&cells[window * outputs + flips->codes.lane[lane] / 2], 1);
+            __builtin_prefetch(&marks[lane * outputs + flips->codes.lane[lane] / 2], 1);
         }
     }
     EACH_LISTED(lane, flips->lanes) {
