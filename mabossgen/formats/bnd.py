@@ -83,7 +83,11 @@ def parse_network(
     written = _written_logic(clean_text(text), of_nodes)
     for name, location in _first_mentions(declarations).items():
         if name in defined:
-            nodes.append(replace(defined[name], written_logic=written.get(name)))
+            texts = dict((node := defined[name]).texts)
+            other = texts.pop("spelling", None)
+            nodes.append(
+                replace(node, texts=texts, spelling=other, written_logic=written.get(name))
+            )
         elif name.lower() in TRUTH_WORDS and not _is_set_in(blocks, name):
             constants.add(name)
         elif undefined_are_inputs:

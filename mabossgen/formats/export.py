@@ -33,7 +33,14 @@ def format_model(network: Network, settings: Settings) -> tuple[str, str]:
         nodes[0] = _with_order(nodes[0], network.names)
     sections = _sections(network, replace(settings, variables=variables), with_defaults=False)
     events = network.events and _without_held_nodes(network.events, settings.mutations)
-    return "\n".join([*map(format_node, nodes), *format_events(events)]), _join_sections(sections)
+    blocks = [*(format_node(_with_spelling(node)) for node in nodes), *format_events(events)]
+    return "\n".join(blocks), _join_sections(sections)
+
+
+def _with_spelling(node: Node) -> Node:
+    """Tables that name a node as its first file did, such as IL-2, must still fit it."""
+    is_kept = node.spelling and "spelling" not in node.attributes
+    return replace(node, texts={"spelling": str(node.spelling), **node.texts}) if is_kept else node
 
 
 def format_settings(network: Network, settings: Settings) -> str:

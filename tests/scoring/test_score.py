@@ -26,8 +26,10 @@ def model():
 
 @pytest.mark.filterwarnings("ignore:.*renamed")
 @pytest.mark.parametrize(("name", "known"), [("ABA_GA_base_A", 311.713), ("GA1_A", 426.944)])
-def test_boolmore_s_models_have_their_known_scores(shared, name, known):
+def test_boolmore_s_models_have_their_known_scores(shared, name, known, tmp_path):
     model = mabossgen.load(shared / f"models/aba/{name}.bnet").with_initial({"ABA": 0})
+    # The table spells V-ATPase as the .bnet does, which a .bnd cannot have for a name.
+    model = mabossgen.load(*model.save(tmp_path / "saved")) if name == "GA1_A" else model
     table = mabossgen.score(model, shared / "models/aba/data_A.tsv", by="attractors")
     assert (len(table), round(table.score.sum(), 3)) == (505, known)
 
