@@ -285,8 +285,8 @@ def test_pymaboss_changes_a_copy(simulation, model):
 
 
 def test_the_last_survivors_do_not_decide_the_samples(model):
-    dying = model.with_parameters({"renew": 0, "feed": 0, "leave": 0.5})
-    result = dying.run(max_time=40, precision=0.05, samples=10**6, workers=1)
+    dying = model.with_parameters({"renew": 0, "feed": 0, "leave": 5})
+    result = dying.run(max_time=30, precision=0.05, samples=10**6, workers=1)
     is_alive = result.size()["Pop"] >= 0.01
     assert result.samples < 30_000 and not is_alive.iloc[-1]
     assert result.nodes(errors=True)["Mature_error"][is_alive].max() <= 0.05
