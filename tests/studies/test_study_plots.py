@@ -77,3 +77,11 @@ def test_the_plot_of_effects_counts_what_it_leaves_out(model, tmp_path, monkeypa
     picture = (tmp_path / "effects.svg").read_text()
     assert "Not shown: 2 more, with changes of up to 0.5" in picture
     assert "2 outputs move; these 1" in picture
+
+
+def test_a_study_of_an_ensemble_is_named_after_its_folder(tmp_path):
+    (folder := tmp_path / "guesses").mkdir()
+    for name, rule in {"first": "A", "second": "!A"}.items():
+        (folder / f"{name}.bnet").write_text(f"B, {rule}\n")
+    table = mabossgen.screen(mabossgen.load_ensemble(folder), ["A"], samples=100, max_time=1)
+    assert table.attrs["title"] == "guesses"
