@@ -13,8 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from mabossgen.attractors.solver import Case
 from mabossgen.compiler.terms import FALSE, TRUE
-from mabossgen.model.expressions import Expression, Logical, NodeRef, Not, Number
+from mabossgen.formats.rules import with_logic
+from mabossgen.model.expressions import ONE, ZERO, Expression, Logical, NodeRef, Not, Number
 from mabossgen.revision.trials import Trials
 from mabossgen.scoring.by_attractors import VALUES, ByAttractors
 from mabossgen.scoring.observations import Observations
@@ -30,11 +32,17 @@ class RuleChoices:
         predictor, names = trials.predictor, trials.names
         assert isinstance(predictor, ByAttractors)
         groups = [(at, *group) for at, own in enumerate(predictor.cases) for group in own]
-        reaches = [node in trials.reached[at] and node not in dict(c.stuck) for at, _, c in groups]
+        leaves = _ways_out(node, trials, predictor)
+        # Where the rates ignore the rule, as in any kind of mutant, the spaces stay as they are.
+        reaches = [
+            node in trials.reached[at] and bool((own[0] != own[1]).any())
+            for (at, _, _), own in zip(groups, leaves, strict=True)
+        ]
         cases = []
         for (_, _, case), is_reached in zip(groups, reaches, strict=True):
             ways = [{node: (gate, gate)} for gate in (FALSE, TRUE)] if is_reached else [{}]
-            cases += [case._replace(exits={**case.exits, **way}) for way in ways]
+            stuck = tuple(each for each in case.stuck if not is_reached or each[0] != node)
+            cases += [Case({**case.exits, **way}, stuck, case.inputs) for way in ways]
         tasks = [cases[at : at + _CASES_PER_TASK] for at in range(0, len(cases), _CASES_PER_TASK)]
         solve = partial(predictor.dynamics.trap_spaces, gates=predictor.gates)
         found = (each for part in trials.workers.map(solve, tasks, len(tasks)) for each in part)
@@ -57,8 +65,9 @@ class RuleChoices:
             for name, column in zip(names, spaces.T, strict=True)
         }
         own = np.where(np.repeat(reaches, counts), spaces[:, names.index(node)], -1)
-        self._off, self._on = _as_bits(own == 0), _as_bits(own == 1)
         self._is_open = (own != 0) & (own != 1)
+        self._fixed = _as_bits(~self._is_open)
+        self._left = [_as_bits(leaves[group_of, logic, (own == 1) * 1]) for logic in (0, 1)]
         pairs = np.hstack([np.zeros((2, 0), int), *inside])
         self._inside = csr_array((np.ones(pairs.shape[1]), pairs), (size, size))
         self._members = csr_array((np.ones(size), (group_of, range(size))), (len(groups), size))
@@ -77,7 +86,7 @@ class RuleChoices:
     def kept_by(self, rule: Expression) -> int:
         """The spaces of the mutants with which `rule` agrees. That decides all else."""
         may_be_off, may_be_on = self._may_be(rule)
-        return self._off & ~may_be_on | self._on & ~may_be_off
+        return self._fixed & ~(may_be_off & self._left[0] | may_be_on & self._left[1])
 
     def predictions(self, kept: Sequence[int]) -> Floats:
         """For each result of `kept_by`, the means by experiment and observed node."""
@@ -107,6 +116,19 @@ class RuleChoices:
         offs, ons = zip(*parts, strict=True)
         for_off, for_on = (or_, and_) if rule.operator == "&" else (and_, or_)
         return reduce(for_off, offs), reduce(for_on, ons)
+
+
+def _ways_out(name: str, trials: Trials, predictor: ByAttractors) -> NDArray[np.bool_]:
+    """By group of cells, value of the rule and value of the node: whether its rates let it flip."""
+    found, known = [], dict[object, list[tuple[int, int]]]()
+    for (network, settings), groups in zip(trials.experiments, predictor.cases, strict=True):
+        node, exits = network.nodes[network.indices[name]], predictor.dynamics.circuit.exits
+        if (key := (id(node), *settings.variables.values())) not in known:
+            known[key] = [exits(with_logic(node, rule), settings.variables) for rule in (ZERO, ONE)]
+        for _, case in groups:
+            is_free = [(name, value) not in case.stuck for value in (False, True)]
+            found.append(np.not_equal(known[key], FALSE) & is_free)
+    return np.array(found)
 
 
 def _pairs_inside(outer: NDArray[np.uint8], inner: NDArray[np.uint8]) -> NDArray[np.intp]:

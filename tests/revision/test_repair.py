@@ -129,7 +129,7 @@ def test_a_table_is_written_as_a_short_rule_with_that_table():
 
 def test_scoring_all_rules_of_a_node_at_once_is_exact(examples):
     model = mabossgen.load(examples / "cell_cycle.bnd").with_initial({"CycD": 0.5})
-    labels = ["WT", "Rb=OFF", "Cdc20=OFF", "CycA=ON", "Cdh1=0.3"]
+    labels = ["WT", "Rb=OFF", "Cdc20=OFF", "CycA=ON", "Cdh1=0.3", "CycE=1(rate)"]
     known = pd.DataFrame({"condition": labels, **dict.fromkeys(model.nodes, "0..1")})
     observations = checked(model, known, "attractors", 0.05, None, {}).observations
     trials = Trials(model, observations, "attractors", Workers(1))
@@ -143,6 +143,13 @@ def test_scoring_all_rules_of_a_node_at_once_is_exact(examples):
             assert choices.predictions([choices.kept_by(e.rule) for e in edits]) == pytest.approx(
                 solved
             )
+
+
+def test_a_node_that_a_variable_holds_does_not_mislead_the_search():
+    held = "node A { logic = X & Y; rate_up = $Low ? 0 : @logic; rate_down = $Low ? 1 : !@logic; }"
+    model = mabossgen.loads(f"node X {{}} node Y {{}} {held} Out : A | X & Y & A;", "$Low = 1;")
+    known = pd.DataFrame({"mutant": ["X=ON;Y=OFF", "X=OFF;Y=OFF"], "Out": [1, 0]})
+    assert mabossgen.repair(model, known, by="attractors", rounds=1).after == 2
 
 
 def test_ctrl_c_keeps_the_best_so_far(right, known):
