@@ -97,11 +97,10 @@ def _half_window(given: ConditionTable, tick: float | None) -> float:
     settings, table = given.model.settings, given.table
     if (at := given.own.get("time")) is None:
         return 0
-    if tick and tick > 0:
-        if not settings.discrete_time:  # In discrete time nothing changes within a window.
-            warn(f"a run's curves are means over windows of {tick:g}, fitted at their middles")
-        return tick / 2
     times = sorted({given.read(row, at, given.numbers.read) or 0 for row in range(len(table.rows))})
+    if tick and np.allclose(ticks := np.divide(times, tick), np.rint(ticks), rtol=1e-9):
+        warn(f"a run's curves are means over windows of {tick:g}, and are fitted at their middles")
+        return tick / 2
     is_like_curves = table.header.cells[at] == "Time" and len(times) == settings.window_count
     if is_like_curves and np.allclose(times, settings.time_tick * np.arange(len(times))):
         warn(
