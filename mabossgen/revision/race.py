@@ -22,6 +22,7 @@ _SURVIVING_SHARE, _FINALISTS, _FINALISTS_PER_NODE, _CHECKED = 1 / 3, 12, 6, 4
 # The flips that a check of one edit may take, and a stage of a race. Starting a cell costs some.
 _FLIPS_PER_CHECK, _FLIPS_PER_STAGE, _FLIPS_TO_START = 1e7, 5e6, 20
 _FEWEST_SAMPLES, _FEWEST_CHECKED, _MOST_CHECKED, _MOST_SAMPLES = 32, 128, 4096, 16_384
+_ATTEMPTS, _FEW_FAILURES = 3, 6
 _PROBED_EXPERIMENTS, _TIED = 4, 0.8
 # In standard errors. A race makes thousands of comparisons, and a false one drops a good edit.
 _CLEAR = 3.5
@@ -34,13 +35,19 @@ class Race(Search):
         """Go on until all passes, or no edit helps with any experiment that fails."""
         # An experiment is tried again only once all others have had their turn.
         turns: Counter[int] = Counter()
-        in_vain: set[int] = set()
+        in_vain: Counter[int] = Counter()
         for _ in range(most):
-            if not (failing := [at for at in self._failing() if at not in in_vain]):
+            failing = self._failing()
+            # A few failures are cheap to try again, and noise hides their small gains most easily.
+            attempts = _ATTEMPTS if len(failing) <= _FEW_FAILURES else 1
+            if not (failing := [at for at in failing if in_vain[at] < attempts]):
                 return
-            edits, focus = self._candidates(sorted(failing, key=turns.__getitem__))
+            failing.sort(key=turns.__getitem__)
+            edits, focus = self._candidates(failing, in_vain[failing[0]])
             turns.update(focus)
-            in_vain = set() if self._keep_best(self._race(edits, focus)) else in_vain | {*focus}
+            in_vain.update(focus)
+            if self._keep_best(self._race(edits, focus)):
+                in_vain.clear()
             yield
 
     def _samples_for_checks(self, blank: Floats) -> NDArray[np.int_]:
@@ -57,7 +64,7 @@ class Race(Search):
         losses = self._observations.stakes(shortfall * self._fails())
         return sorted(np.flatnonzero(losses).tolist(), key=lambda at: -losses[at])
 
-    def _candidates(self, failing: list[int]) -> tuple[list[Edit], list[int]]:
+    def _candidates(self, failing: list[int], attempt: int) -> tuple[list[Edit], list[int]]:
         """The edits of a round, and the experiments that they meet first."""
         edits, templates = [], []
         for node, editor in self._editors.items():
@@ -70,7 +77,11 @@ class Race(Search):
         focus = failing[: max(2, _FIRST_TRIALS // (len(edits) + count + 1))]
         if count > _MOST_ADDITIONS:
             hopes = self._hopes([each for each, _ in templates], failing[:_PROBED_EXPERIMENTS])
-            templates = [templates[at] for at in np.argsort(-hopes, kind="stable")]
+            # A later attempt starts at the templates for which an earlier one had no room.
+            skipped = attempt * len(templates) * _MOST_ADDITIONS // count
+            templates = [
+                templates[at] for at in np.roll(np.argsort(-hopes, kind="stable"), -skipped)
+            ]
         most = len(edits) + _MOST_ADDITIONS
         for template, addable in templates:
             if len(edits) < most:
