@@ -23,7 +23,8 @@ _LENGTHENING = 4
 _LONGEST_TIME, _MOST_FLIPS = 1e15, 100_000
 # A run that would take more flips than either of these has fewer cells, and so larger errors.
 _FLIPS_PER_RUN, _FLIPS_PER_SAMPLE = 1e8, 10_000
-# Going on from where cells are draws them anew, which adds noise. If most are left, all start over.
+# Going on from where cells are draws them anew, which adds noise. If most are left, all start
+# over, for as long as that is affordable.
 _MOST_CONTINUED = 0.5
 # The lanes take so many cells in the time of one.
 _FEWEST_CELLS = 512
@@ -58,7 +59,8 @@ def follow_cells(
         flips = found.estimates.steps / cells
         if not left or flips > _MOST_FLIPS or time * _LENGTHENING > longest:
             return [*stages, stage], share * left, passed + time
-        if left <= _MOST_CONTINUED:
+        affordable = max(_FLIPS_PER_RUN, _FLIPS_PER_SAMPLE * all_cells) / (_LENGTHENING * flips + 1)
+        if left <= _MOST_CONTINUED or affordable < cells:
             stages.append(stage)
             share, passed, engine = share * left, passed + time, CellEngine(program, rest)
             settings = replace(
@@ -66,7 +68,6 @@ def follow_cells(
                 schedules={},
                 seed_pseudorandom=settings.seed_pseudorandom + (1 << 48),
             )
-        affordable = max(_FLIPS_PER_RUN, _FLIPS_PER_SAMPLE * all_cells) / (_LENGTHENING * flips + 1)
         cells = max(round(min(share * all_cells, affordable)), min(_FEWEST_CELLS, all_cells))
         settings, time = replace(settings, sample_count=cells), time * _LENGTHENING
 

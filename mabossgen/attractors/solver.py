@@ -85,6 +85,7 @@ class _Program:
         literals = [(name, value) for name in exits for value in (False, True)]
         self.fixed = dict(zip(literals, self._preferred(len(literals)), strict=True))
         self.replaced = {literal: backend.add_atom() for literal in literals}
+        self._preferred(1)  # If no node can rest, clingo would complain of having no choice.
         for name in exits:
             backend.add_rule([], [self.fixed[name, False], self.fixed[name, True]])
         for (name, value), fixed in self.fixed.items():

@@ -169,6 +169,19 @@ def test_cells_outside_all_minimal_trap_spaces_are_reported(caplog, monkeypatch)
     assert "had entered no attractor" in caplog.text
 
 
+def test_cells_that_never_enter_do_not_blur_the_share_of_those_that_do(monkeypatch):
+    for name, value in (("MOST_FLIPS", 2000), ("FLIPS_PER_RUN", 0), ("FLIPS_PER_SAMPLE", 100)):
+        monkeypatch.setattr(f"mabossgen.attractors.shares._{name}", value)
+    hidden = "node A { rate_up = !B; rate_down = !B; } node B { rate_up = !A; rate_down = !A; }"
+    table = mabossgen.loads(hidden, "max_time = 10;").attractors()
+    assert table.share_error[0] == pytest.approx(math.sqrt(0.25 * 0.75 / 10_000), rel=0.05)
+
+
+def test_the_solver_prints_nothing_where_no_node_can_rest(capfd):
+    assert mabossgen.loads("A : !A").attractors(shares=False).kind.tolist() == ["cycling"]
+    assert capfd.readouterr() == ("", "")
+
+
 def test_too_many_attractors_name_the_inputs_to_set():
     model = mabossgen.loads("".join(f"node In{i} {{}}" for i in range(40)), "In0.istate = 1;")
     with pytest.raises(
