@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cache
 
 from mabossgen.attractors.flips import Literal, written_rates
+from mabossgen.errors import ModelError
 from mabossgen.formats.printing import format_expression
 from mabossgen.model.expressions import (
     ZERO,
@@ -16,7 +18,7 @@ from mabossgen.model.expressions import (
     references,
 )
 from mabossgen.model.logic import target_rule
-from mabossgen.model.network import Network
+from mabossgen.model.network import Network, Node
 from mabossgen.model.settings import Settings
 
 # A part of a rule is a cause if it holds in about as many cells as the rule does.
@@ -31,7 +33,8 @@ def chain(
 ) -> list[str]:
     """A line for each step from the node or readout `name`, given each node's share of cells."""
     rules = {each.name: each.expression for each in settings.readouts}
-    hit = {node: on for drug in settings.drugs for node, on in drug.targets}
+    acting = (drug for drug in settings.drugs if drug.start < settings.max_time <= drug.end)
+    doses = {target: drug.dose for drug in acting for target in drug.targets}
 
     @cache
     def step(literal: Literal) -> tuple[str, int | None, list[Literal]]:
@@ -40,13 +43,13 @@ def chain(
         said = f"{own} is {'on' if on else 'off'}"
         if 0.005 < (share := shares[own] if on else 1 - shares[own]) < 0.995:
             said += f" ({share:.0%})"
-        if own in settings.mutations or hit.get(own) == on:
-            return f"{said}, held by a {'drug' if own in hit else 'mutation'}", _HELD, []
+        if (is_hit := doses.get(literal, 0) > share / 2) or own in settings.mutations:
+            return f"{said}, held by a {'drug' if is_hit else 'mutation'}", _HELD, []
         if (rule := rules.get(own)) is None:
             node = network.nodes[network.index(own)]
             if written_rates(node, settings.variables) == (ZERO, ZERO):
                 return f"{said}, an input", _INPUT, []
-            rule = target_rule(node, settings.variables)
+            rule = _rule_of(node, settings.variables)
         text = format_expression(rule)
         said += f": {own} = {text if len(text) <= _LONGEST_RULE else text[:_LONGEST_RULE] + '...'}"
         if not _truth(rule, on, shares):
@@ -70,6 +73,14 @@ def chain(
                 paths.append((*path, cause))
     path, last = ends[min(ends)] if ends else (paths[-1], ["back to an earlier node, a loop"])
     return [*(step(literal)[0] for literal in path), *last]
+
+
+def _rule_of(node: Node, variables: Mapping[str, float]) -> Expression:
+    """What its rates follow. Where they leak both ways or are too wide, they are given as is."""
+    with suppress(ModelError):
+        if (rule := target_rule(node, variables)) != Not(NodeRef(node.name)):
+            return rule
+    return node.rules.get("logic", written_rates(node, variables)[0])
 
 
 def _truth(rule: Expression, on: bool, shares: Mapping[str, float]) -> float:

@@ -122,9 +122,9 @@ def checked(
     model = model.with_settings(seed=with_fixed_seed(model.settings).seed_pseudorandom)
     rows = read_observations(model, experiments, tolerance, decimal)
     if by == "attractors" and (
-        timed := [row.row for row in rows if row.experiment.time is not None]
+        timed := {row.row: None for row in rows if row.experiment.time is not None}
     ):
-        warn(f"attractors know no time, so that of these rows is passed over: {listed(timed)}")
+        warn(f"attractors know no time, so it is passed over in the rows {listed([*timed])}")
     return Setting(model, Observations(rows), by, replace(options, settings={}))
 
 

@@ -127,6 +127,13 @@ def test_a_bad_table_is_refused_with_its_row(model, tmp_path, text, message):
         mabossgen.score(model, tmp_path / "known.csv")
 
 
+def test_a_chain_passes_leaky_rates_and_blames_no_drug_that_has_gone():
+    leaky = "node In {} node A { logic = In; rate_up = @logic + 0.01; rate_down = 1.01 - @logic; }"
+    known = pd.DataFrame({"condition": ["In=OFF;A=1@0:1"], "A": [">0.9"]})
+    why = mabossgen.score(mabossgen.loads(leaky, "max_time = 9;"), known, exact=True).why[0]
+    assert why == "A is off (99%): A = In <- In is off, held by a mutation"
+
+
 def test_the_command_fails_with_the_chain_of_each_failure(model, tmp_path):
     bnd, _ = model.save(tmp_path / "model")
     (known := tmp_path / "known.csv").write_text("mutant,Out,B\nA=OFF,>0.9,\nWT,,<0.1\n")
