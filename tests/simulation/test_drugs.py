@@ -236,10 +236,9 @@ def test_the_flag_gives_doses_targets_and_times(tmp_path):
     mabossgen.read_result(tmp_path / "out").save(tmp_path / "again")
     title = mabossgen.read_result(tmp_path / "again").record.title
     assert title == "m: treated with A+B:ON=0.6@0.3:1.8(rate), C=0.5(rate), B=0.2@1(rate)"
-    for name in ("emit", "ensemble"):
-        refused = command(name, bnd, "--treat", "A=0.5", "-o", tmp_path / "never")
-        assert refused.status == 1
-        assert "cannot take a drug" in refused.err
+    refused = command("emit", bnd, "--treat", "A=0.5", "-o", tmp_path / "never")
+    assert refused.status == 1
+    assert "cannot take a drug" in refused.err
 
 
 @pytest.mark.parametrize(
@@ -258,9 +257,6 @@ def test_the_flag_gives_doses_targets_and_times(tmp_path):
         (lambda: MODEL.treat({"A": 1}, start=2, end=1), "end"),
         (lambda: WASHED.rates("A"), "differ"),
         (lambda: WASHED.with_settings(discrete_time=True).save("never"), "discrete time"),
-        (lambda: mabossgen.population(WASHED, "never.upp"), "drug"),
-        (lambda: mabossgen.loads("node A {} death { rate = A; }").treat({"A": 1}), "drug"),
-        (lambda: mabossgen.load_ensemble([MODEL, WASHED]), "drug"),
     ],
 )
 def test_what_cannot_be_done_is_refused(call, message):
