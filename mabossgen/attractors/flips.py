@@ -7,7 +7,6 @@ another needs it off. Only there are the node's two cases taken apart, so wide r
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from functools import cache
 from typing import TypeAlias
 
 from mabossgen.attractors.arithmetic import given, known_truth
@@ -21,9 +20,8 @@ from mabossgen.model.expressions import (
     NodeRef,
     Not,
     Number,
-    Variable,
     references,
-    substitute,
+    written_out,
 )
 from mabossgen.model.network import Node
 
@@ -41,14 +39,7 @@ class _TooManyCases(Exception):
 
 def written_rates(node: Node, variables: Mapping[str, float]) -> tuple[Expression, Expression]:
     """The node's rates of rising and of falling, in other nodes and numbers alone."""
-
-    @cache
-    def written(name: NodeRef | Variable | Alias) -> Expression:
-        if isinstance(name, Alias):
-            return substitute(node.rules[name.name], written)
-        return Number(variables[name.name]) if isinstance(name, Variable) else name
-
-    up, down = written(Alias("rate_up")), written(Alias("rate_down"))
+    up, down = (written_out(Alias(x), variables, node.rules) for x in ("rate_up", "rate_down"))
     return given(up, {node.name: False}), given(down, {node.name: True})
 
 

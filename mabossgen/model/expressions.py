@@ -4,8 +4,9 @@ Every value is a double, and any value other than zero (NaN too) is true. Chains
 are held flat, so that a tree's depth stays within `limits.MAX_NESTING` and can be recursed on.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Literal, TypeAlias, TypeGuard
 
 from mabossgen.errors import Location
@@ -171,6 +172,11 @@ def references(expression: Expression) -> Iterator[NodeRef | Variable | Alias]:
             pending.extend(reversed(children(current)))
 
 
+def nodes_in(expression: Expression) -> list[str]:
+    """Each node that the expression names, once."""
+    return [*dict.fromkeys(x.name for x in references(expression) if isinstance(x, NodeRef))]
+
+
 def is_cell_count(expression: Expression) -> TypeGuard[Call]:
     return isinstance(expression, Call) and expression.function.startswith("#")
 
@@ -199,6 +205,22 @@ def substitute(
     if isinstance(expression, Reference):
         return replace(expression)
     return with_children(expression, [substitute(part, replace) for part in children(expression)])
+
+
+def written_out(
+    expression: Expression,
+    variables: Mapping[str, float],
+    aliases: Mapping[str, Expression] | None = None,
+) -> Expression:
+    """The expression in nodes and numbers alone. Each of the `aliases` is written out once."""
+
+    @cache
+    def written(name: NodeRef | Variable | Alias) -> Expression:
+        if aliases and isinstance(name, Alias):
+            return substitute(aliases[name.name], written)
+        return Number(variables[name.name]) if isinstance(name, Variable) else name
+
+    return substitute(expression, written)
 
 
 def with_children(expression: Expression, parts: Sequence[Expression]) -> Expression:

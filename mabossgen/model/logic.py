@@ -1,7 +1,6 @@
 """Boolean rules: building them in their simplest form, and finding the one behind two rates."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
 from typing import Literal
 
 from mabossgen.errors import ModelError
@@ -16,10 +15,9 @@ from mabossgen.model.expressions import (
     NodeRef,
     Not,
     Number,
-    Variable,
     children,
-    substitute,
     with_children,
+    written_out,
 )
 from mabossgen.model.limits import MAX_LOGIC_TERMS
 from mabossgen.model.network import Node
@@ -44,15 +42,9 @@ def opposite(rule: Expression) -> Expression:
 
 def target_rule(node: Node, variables: Mapping[str, float]) -> Expression:
     """The rule, in nodes alone, that is true where the node can turn on or cannot turn off."""
-
-    @cache
-    def written_out(reference: NodeRef | Variable | Alias) -> Expression:
-        if isinstance(reference, Alias):
-            return substitute(node.rules[reference.name], written_out)
-        return Number(variables[reference.name]) if isinstance(reference, Variable) else reference
-
+    rates = (written_out(Alias(rate), variables, node.rules) for rate in ("rate_up", "rate_down"))
     try:
-        rises, falls = (_truth(written_out(Alias(rate))) for rate in ("rate_up", "rate_down"))
+        rises, falls = map(_truth, rates)
     except _TooLong:
         raise ModelError(
             f"written with only &, | and !, the rule of {node.name} passes the limit of "

@@ -1,6 +1,6 @@
 """A network: its nodes in MaBoSS's order, their rules, and the checks that they must pass."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, takewhile
@@ -15,6 +15,7 @@ from mabossgen.model.expressions import (
     Expression,
     Variable,
     children,
+    nodes_in,
     references,
 )
 from mabossgen.model.frozen import FrozenDict, freeze_fields
@@ -43,6 +44,11 @@ class Node:
 
     def __post_init__(self) -> None:
         freeze_fields(self, "attributes", "texts")
+
+    @cached_property
+    def regulators(self) -> frozenset[str]:
+        """The nodes that its rates read."""
+        return frozenset(name for rule in self.rules.values() for name in nodes_in(rule))
 
     @cached_property
     def rules(self) -> Mapping[str, Expression]:
@@ -176,6 +182,15 @@ class Network:
     def written_variables(self) -> Mapping[str, Location | None]:
         """The variables of every attribute, used or not. MaBoSS wants a value for each."""
         return self._variables_in(rule for node in self.nodes for rule in node.attributes.values())
+
+    def upstream(self, names: Iterable[str], held: Container[str] = ()) -> set[str]:
+        """These nodes and all that can act on them, but not through any that are `held`."""
+        found, pending = set[str](), [*names]
+        while pending:
+            if (name := pending.pop()) not in found and name not in held:
+                found.add(name)
+                pending += self.nodes[self.indices[name]].regulators
+        return found
 
     def has(self, name: str) -> bool:
         """Whether `name` is that of a node, or of a species with levels, in any spelling."""

@@ -14,6 +14,7 @@ from mabossgen.model.expressions import (
     Not,
     Number,
     children,
+    nodes_in,
     references,
 )
 from mabossgen.model.levels import level_states
@@ -52,7 +53,7 @@ class Editor:
     def __init__(self, node: Node, network: Network, constraints: Constraints) -> None:
         self.node, self._constraints = node.name, constraints
         self.original = node.attributes["logic"]
-        self._own = _regulators(self.original)
+        self._own = nodes_in(self.original)
         tables = Tables(self._own)
         self._signs = tables.signs(tables.of(self.original))
         idle = {*self._own} - {name for name, _ in self._signs}
@@ -69,13 +70,13 @@ class Editor:
 
     def addable(self, rule: Expression) -> list[Expression]:
         """What may stand for NEW in the templates of `rule`."""
-        known = {*self._own, *_regulators(rule)}
+        known = {*self._own, *nodes_in(rule)}
         fits = len(known) < MOST_REGULATORS
         return [as_rule(each) for each in self._addable if fits and each[0] not in known]
 
     def around(self, rule: Expression) -> tuple[list[Edit], list[Edit]]:
         """The rewrites of the node's present `rule`, and its templates for one more regulator."""
-        tables = Tables([*self._own, *_regulators(rule), NEW.name])
+        tables = Tables([*self._own, *nodes_in(rule), NEW.name])
         present = tables.of(rule)
         signs = self._signs | tables.signs(present) | {(NEW.name, True)}
         extras = [as_rule(literal) for literal in sorted(signs)]
@@ -88,7 +89,7 @@ class Editor:
         others = [self.original]
         for form in dict.fromkeys(forms):
             others += _at_each_part(form, lambda part: (ZERO, ONE))
-            for name in _regulators(form):
+            for name in nodes_in(form):
                 others += (_put(form, NodeRef(name), value) for value in (ZERO, ONE))
             # A long rule is mostly an OR of many ANDs, whose single nodes say little.
             depth = 1 if length(form) > 2 * length(forms[0]) else MOST_REGULATORS
@@ -101,7 +102,7 @@ class Editor:
                 is_fit = (count < unchecked or own <= signs) and self._allows(tables, table, own)
                 found[table] = self._edit(new, tables, table, own) if is_fit else None
         edits = [edit for edit in found.values() if edit]
-        is_template = [NEW.name in _regulators(edit.template) for edit in edits]
+        is_template = [NEW.name in nodes_in(edit.template) for edit in edits]
         return (
             [edit for edit, is_so in zip(edits, is_template, strict=True) if not is_so],
             [edit for edit, is_so in zip(edits, is_template, strict=True) if is_so],
@@ -130,7 +131,7 @@ class Editor:
             return Edit(self.node, self.original, 0)
         names = {name for name, _ in signs}
         if length(rule) > len(names):
-            keeps_idle = names != {*_regulators(rule)}
+            keeps_idle = names != {*nodes_in(rule)}
             rule = min([rule, tables.rule(table)][keeps_idle:], key=length)
         price = 1 + self._edge_price * len(signs - self._signs) + _NAME_PRICE * length(rule)
         share = changed.bit_count() / tables.always.bit_count()
@@ -142,7 +143,7 @@ def editors(network: Network, constraints: Constraints) -> dict[str, Editor]:
     found, unfit = {}, []
     for node in network.nodes:
         logic = node.rules.get("logic", ZERO)
-        names = _regulators(logic)
+        names = nodes_in(logic)
         read = (name for rule in node.rules.values() for name in references(rule))
         if not _is_boolean(logic) or len(names) > MOST_REGULATORS:
             unfit += [node.name] * (node.name not in constraints.fixed)
@@ -163,10 +164,6 @@ def editors(network: Network, constraints: Constraints) -> dict[str, Editor]:
             f"and !, so it leaves these as they are: {listed(unfit)}"
         )
     return found
-
-
-def _regulators(rule: Expression) -> list[str]:
-    return [*dict.fromkeys(name.name for name in references(rule))]
 
 
 def _is_boolean(rule: Expression) -> bool:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from mabossgen.api.base import BaseModel
 from mabossgen.formats.rules import with_logic
-from mabossgen.model.expressions import NodeRef, references
-from mabossgen.model.network import Network, Node
+from mabossgen.model.expressions import nodes_in
+from mabossgen.model.network import Network
 from mabossgen.model.settings import Settings
 from mabossgen.model.treatment import simplified
 from mabossgen.parallel.workers import Workers
@@ -110,31 +110,17 @@ class Trials:
         """For each experiment, the nodes whose rules can change what it observes."""
         observations, found = self._observations, []
         observed = [[*compress(observations.nodes, row)] for row in observations.is_observed]
-        regulators: dict[int, set[str]] = {}
         for (network, settings), names, each in zip(
             self.experiments, observed, observations.experiments, strict=True
         ):
-            for node in network.nodes:
-                if id(node) not in regulators:
-                    regulators[id(node)] = _regulators(node)
-            reads = {node.name: regulators[id(node)] for node in network.nodes}
-            for readout in settings.readouts:
-                reads[readout.name] = {name.name for name in references(readout.expression)}
-            held = simplified(settings).mutations.keys()
+            readouts = {x.name: nodes_in(x.expression) for x in settings.readouts}
+            ends = (node for name in names for node in readouts.get(name, [name]))
             # Any flip takes a tick of discrete time, and any loop may multiply the attractors.
-            pending = [*(names if self.is_sampled and not settings.discrete_time else reads)]
-            reached = set()
-            while pending:
-                if (name := pending.pop()) not in reached and name not in held:
-                    reached.add(name)
-                    pending += reads.get(name, ())
+            is_local = self.is_sampled and not settings.discrete_time
+            held = simplified(settings).mutations
+            reached = network.upstream(ends if is_local else network.names, held)
             found.append(reached - each.condition.rules.keys())
         return found
-
-
-def _regulators(node: Node) -> set[str]:
-    names = (name for rule in node.rules.values() for name in references(rule))
-    return {name.name for name in names if isinstance(name, NodeRef)}
 
 
 def _run(

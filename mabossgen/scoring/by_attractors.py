@@ -13,9 +13,7 @@ from mabossgen.model.expressions import (
     Logical,
     NodeRef,
     Not,
-    Number,
-    Variable,
-    substitute,
+    written_out,
 )
 from mabossgen.model.network import Network, Node
 from mabossgen.model.settings import Settings
@@ -89,8 +87,5 @@ def _measured(name: str, settings: Settings) -> Expression:
                     f"attractors tell only whether a readout is true, and {name} is a number; "
                     "compare it, as in (A + B) > 1, or score by simulation"
                 )
-            return substitute(
-                readout.expression,
-                lambda v: Number(settings.variables[v.name]) if isinstance(v, Variable) else v,
-            )
+            return written_out(readout.expression, settings.variables)
     return NodeRef(name)

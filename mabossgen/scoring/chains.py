@@ -15,7 +15,7 @@ from mabossgen.model.expressions import (
     NodeRef,
     Not,
     Number,
-    references,
+    nodes_in,
 )
 from mabossgen.model.logic import target_rule
 from mabossgen.model.network import Network, Node
@@ -111,5 +111,4 @@ def _causes(rule: Expression, on: bool, shares: Mapping[str, float]) -> Iterator
                 if math.isclose(_truth(part, on, shares), whole, rel_tol=_ALIKE):
                     yield from _causes(part, on, shares)
         case _:
-            nodes = (each.name for each in references(rule) if isinstance(each, NodeRef))
-            yield from ((name, shares[name] > 0.5) for name in nodes)
+            yield from ((name, shares[name] > 0.5) for name in nodes_in(rule))

@@ -21,7 +21,7 @@ from mabossgen.model.expressions import (
     Number,
     Variable,
     children,
-    references,
+    nodes_in,
 )
 from mabossgen.model.network import Network
 from mabossgen.model.settings import Formula
@@ -145,8 +145,7 @@ def checked_bound(formula: Formula, variables: Mapping[str, float]) -> float:
 
 @lru_cache(maxsize=256)
 def _checked_bound(formula: Formula, values: tuple[tuple[str, float], ...]) -> float:
-    names = (name.name for name in references(formula.expression) if isinstance(name, NodeRef))
-    nodes, variables = [*dict.fromkeys(names)], dict(values)
+    nodes, variables = nodes_in(formula.expression), dict(values)
     columns = dict(zip(nodes, _trial_states(len(nodes)), strict=True))
 
     def tried(part: Expression) -> Floats:
@@ -182,8 +181,7 @@ def _checked_bound(formula: Formula, values: tuple[tuple[str, float], ...]) -> f
 
 def value_range(formula: Formula, variables: Mapping[str, float]) -> tuple[float, float]:
     """A `formula`'s lowest and highest value. Of many nodes, those that no one flip can pass."""
-    names = (name.name for name in references(formula.expression) if isinstance(name, NodeRef))
-    nodes = [*dict.fromkeys(names)]
+    nodes = nodes_in(formula.expression)
 
     def extreme(sign: int) -> float:
         states, best = np.array(_trial_states(len(nodes)), np.bool_), -math.inf

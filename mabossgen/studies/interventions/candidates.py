@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mabossgen.api.base import BaseModel
 from mabossgen.api.model import Model
 from mabossgen.conditions.condition import Condition
-from mabossgen.studies.interventions.goals import Goal, names_in
+from mabossgen.studies.interventions.goals import Goal
 
 # Each set's indices rise. Many sets of one size are the rows of an array.
 HeldSet: TypeAlias = tuple[int, ...]
@@ -42,14 +42,7 @@ def upstream_nodes(model: BaseModel[object], goal: Goal) -> set[str]:
     # In discrete time any flip takes a tick from the others.
     if not isinstance(model, Model) or model.settings.discrete_time:
         return set(model.nodes)
-    network, found = model.network, goal.nodes
-    pending = [*found]
-    while pending:
-        rules = network.nodes[network.indices[pending.pop()]].rules.values()
-        new = {name for rule in rules for name in names_in(rule)} - found
-        found |= new
-        pending += new
-    return found
+    return model.network.upstream(goal.nodes)
 
 
 def counts_by_size(choices: Sequence[Choice], size: int) -> list[int]:

@@ -23,10 +23,10 @@ from mabossgen.model.expressions import (
     NodeRef,
     Not,
     Number,
-    Variable,
     children,
+    nodes_in,
     references,
-    substitute,
+    written_out,
 )
 from mabossgen.model.settings import Formula
 from mabossgen.simulation.estimates import Floats
@@ -55,7 +55,7 @@ class Goal:
     @property
     def nodes(self) -> set[str]:
         """Those that it names, or that its readouts do."""
-        return {node for each in self.shares.values() for node in names_in(each)}
+        return {node for each in self.shares.values() for node in nodes_in(each)}
 
     @property
     def most_compared(self) -> int:
@@ -103,18 +103,11 @@ def read_goal(text: object, model: BaseModel[Any], source: str) -> Goal:
             f"in the {source}, {species} is a species with levels; compare the share of one of "
             f"{listed(levels[species])}, or a readout of {species} for its mean level"
         )
-
-    def with_values(expression: Expression) -> Expression:
-        return substitute(
-            expression,
-            lambda x: Number(settings.variables[x.name]) if isinstance(x, Variable) else x,
-        )
-
     # A readout stands for its own mean, and so is not written out.
     unwritten = tuple(each._replace(expression=NodeRef(each.name)) for each in settings.readouts)
     written = read_expression(text, source, model.network, replace(settings, readouts=unwritten))
-    expression = with_values(written)
-    if not (names := names_in(expression)):
+    expression = written_out(written, settings.variables)
+    if not (names := nodes_in(expression)):
         raise ModelError(f"the {source} names no node or readout; write it as in {_EXAMPLE}")
     for _ in _comparisons(written, source):
         pass
@@ -123,7 +116,7 @@ def read_goal(text: object, model: BaseModel[Any], source: str) -> Goal:
     for name in names:
         formula = readouts.get(name) or Formula(name, NodeRef(name), "node")
         most = checked_bound(formula, settings.variables)
-        shares[name] = with_values(formula.expression)
+        shares[name] = written_out(formula.expression, settings.variables)
         low, high = _bounds(shares[name], lambda _: (0.0, 1.0))
         ranges.append((np.fmax(low, -most), np.fmin(high, most)))
     goal = Goal(" ".join(text.split()), expression, shares, *np.array(ranges, float).T)
@@ -132,11 +125,6 @@ def read_goal(text: object, model: BaseModel[Any], source: str) -> Goal:
             f"the {source} {goal.text} can never hold; a share of cells is from 0 to 1"
         )
     return goal
-
-
-def names_in(expression: Expression) -> list[str]:
-    """Each node that it reads, once."""
-    return [*dict.fromkeys(x.name for x in references(expression) if isinstance(x, NodeRef))]
 
 
 def _comparisons(truth: Expression, source: str) -> Iterator[Comparison]:
