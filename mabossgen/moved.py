@@ -149,6 +149,7 @@ NAMES = {
     "simulation.run:simulate_share": "simulation.kernel:simulate_blocks",
     "simulation.workers:allowed_cores": "parallel.allocation:allowed_cores",
     "studies.conduct:conduct": "studies.execution:run_study",
+    "studies.execution:checked_model": "api.base:checked_model",
     "studies.identity:Identity": "studies.fingerprint:Fingerprint",
     "studies.identity:identity_of": "studies.fingerprint:fingerprint_of",
     "studies.journal:Journal": "studies.resuming:ResumableCsv",

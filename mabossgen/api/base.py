@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, Type
 
 from mabossgen.api import arguments
 from mabossgen.api.doses import drugs_given
+from mabossgen.errors import ModelError
 from mabossgen.formats.cfg import parse_configuration
 from mabossgen.formats.formulas import Kind, with_formulas
 from mabossgen.formats.rules import stored_rules
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from mabossgen.simulation.driver import Engine
 
 _Result_co = TypeVar("_Result_co", covariant=True)
+_Model = TypeVar("_Model", bound="BaseModel[Any]")
 
 
 class Change(NamedTuple):
@@ -385,3 +387,10 @@ class BaseModel(ABC, Generic[_Result_co]):
         drugs = [drug.label for drug in self.settings.drugs]
         run = f"samples={self.settings.sample_count} max_time={self.settings.max_time:g}"
         return " ".join([run, *held, *drugs])
+
+
+def checked_model(model: _Model, feature: str = "a study") -> _Model:
+    """The `model` that a user gave to a `feature`, unless it is something else, such as a path."""
+    if not isinstance(model, BaseModel):
+        raise ModelError(f"{feature} takes a model from mabossgen.load, not {model!r:.80}")
+    return model

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import mabossgen
 from mabossgen.api import description
-from mabossgen.api.base import BaseModel, Change
+from mabossgen.api.base import BaseModel, Change, checked_model
 from mabossgen.api.saving import model_paths, save_model
 from mabossgen.compiler.program import Program
-from mabossgen.errors import ModelError, not_for
+from mabossgen.errors import not_for
 from mabossgen.formats.rules import with_rules
 from mabossgen.lazy import FloatSeries
 from mabossgen.model.configuration import resolve
@@ -215,11 +215,10 @@ class Model(BaseModel["mabossgen.Result"]):
 
 
 def single_network(
-    model: object, feature: str, advice: str = "it needs one network of single cells"
+    model: BaseModel[Any], feature: str, advice: str = "it needs one network of single cells"
 ) -> Model:
     """The `model`, unless it is an ensemble or a population, which the `feature` cannot take."""
-    if not isinstance(model, BaseModel):
-        raise ModelError(f"{feature} takes a model from mabossgen.load, not {model!r:.80}")
+    checked_model(model, feature)
     if not isinstance(model, Model) or model._kind != Model._kind:
         raise not_for(feature, model._kind, advice)
     return model

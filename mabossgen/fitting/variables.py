@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from mabossgen.api.base import BaseModel
+from mabossgen.api.base import BaseModel, checked_model
 from mabossgen.api.model import Model
 from mabossgen.ensembles.ensemble import Ensemble
 from mabossgen.errors import ModelError, not_for, suggestion
@@ -34,10 +34,9 @@ from mabossgen.simulation.scores import RATES, STEP
 _CONDITION = "a condition"
 
 
-def of_single_cells(model: object, feature: str) -> BaseModel[Any]:
+def of_single_cells(model: BaseModel[Any], feature: str) -> BaseModel[Any]:
     """The `model`, which must be a network or an ensemble for this `feature`."""
-    if not isinstance(model, BaseModel):
-        raise ModelError(f"{feature} takes a model from mabossgen.load, not {model!r:.80}")
+    checked_model(model, feature)
     if model.settings.init_pop is not None:
         raise not_for(feature, model._kind, "use sweep or sensitivity to vary its rates")
     return model

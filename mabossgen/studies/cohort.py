@@ -13,7 +13,7 @@ from mabossgen.api.arguments import (
     is_by_name,
     one_or_several,
 )
-from mabossgen.api.base import BaseModel
+from mabossgen.api.base import BaseModel, checked_model
 from mabossgen.api.description import fixed_inputs
 from mabossgen.api.doses import drug_targets, drugs_given
 from mabossgen.api.model import Model
@@ -25,7 +25,7 @@ from mabossgen.model.network import Network
 from mabossgen.model.settings import mutation_labels
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
-from mabossgen.studies.execution import checked_model, run_study
+from mabossgen.studies.execution import run_study
 from mabossgen.studies.fingerprint import record
 from mabossgen.studies.patients import Patient, read_patients
 from mabossgen.studies.study import UNTREATED, LabelColumns, Study, StudyKeywords

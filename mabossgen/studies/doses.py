@@ -11,7 +11,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from mabossgen.api.arguments import one_or_several
-from mabossgen.api.base import BaseModel
+from mabossgen.api.base import BaseModel, checked_model
 from mabossgen.api.doses import as_dose, drug_targets, drugs_given
 from mabossgen.conditions.condition import Condition
 from mabossgen.conditions.titles import DOSE_PREFIX
@@ -21,7 +21,7 @@ from mabossgen.model.drugs import Drug, targets_label
 from mabossgen.results.states import with_error_names
 from mabossgen.simulation.estimates import Floats
 from mabossgen.simulation.formulas import value_range
-from mabossgen.studies.execution import checked_model, run_study
+from mabossgen.studies.execution import run_study
 from mabossgen.studies.fingerprint import record
 from mabossgen.studies.layout import Layout
 from mabossgen.studies.mixtures import INDICES, Runs, synergy_indices

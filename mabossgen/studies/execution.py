@@ -28,12 +28,6 @@ from mabossgen.studies.study import Study, StudyKeywords, StudyResult
 _Model = TypeVar("_Model", bound=BaseModel[Any])
 
 
-def checked_model(model: _Model) -> _Model:
-    if not isinstance(model, BaseModel):
-        raise ModelError(f"a study takes a model from mabossgen.load, not {model!r}")
-    return model
-
-
 def run_study(
     model: BaseModel[Any], study: Study, **keywords: Unpack[StudyKeywords]
 ) -> StudyResult:

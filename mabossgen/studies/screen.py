@@ -5,14 +5,14 @@ from itertools import combinations, product
 from typing import Any, Unpack
 
 from mabossgen.api.arguments import as_state, is_by_name, one_or_several
-from mabossgen.api.base import BaseModel
+from mabossgen.api.base import BaseModel, checked_model
 from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError
 from mabossgen.lazy import pd
 from mabossgen.model.levels import level_label, level_states
 from mabossgen.model.network import Network
 from mabossgen.model.settings import mutation_labels
-from mabossgen.studies.execution import checked_model, run_study
+from mabossgen.studies.execution import run_study
 from mabossgen.studies.fingerprint import record
 from mabossgen.studies.study import Study, StudyKeywords
 

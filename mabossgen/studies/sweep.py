@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 from mabossgen.api.arguments import as_number
-from mabossgen.api.base import BaseModel
+from mabossgen.api.base import BaseModel, checked_model
 from mabossgen.conditions.condition import Condition
 from mabossgen.conditions.ids import row_ids
 from mabossgen.conditions.labels import parse_label, variable_name
@@ -16,7 +16,7 @@ from mabossgen.formats.printing import format_number
 from mabossgen.lazy import pd
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
-from mabossgen.studies.execution import checked_model, run_study
+from mabossgen.studies.execution import run_study
 from mabossgen.studies.study import LabelColumns, Study, StudyKeywords
 
 _ID = "id"

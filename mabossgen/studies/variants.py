@@ -7,14 +7,14 @@ from math import comb
 from typing import Any, Unpack
 
 from mabossgen.api.arguments import node_names
-from mabossgen.api.base import BaseModel
+from mabossgen.api.base import BaseModel, checked_model
 from mabossgen.api.model import Model
 from mabossgen.compiler.program import Program
 from mabossgen.compiler.swappable import WrittenRule, swappable
 from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError, not_for
 from mabossgen.lazy import pd
-from mabossgen.studies.execution import checked_model, run_study
+from mabossgen.studies.execution import run_study
 from mabossgen.studies.fingerprint import record
 from mabossgen.studies.study import Study, StudyKeywords
 

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mabossgen.api.base import BaseModel
+from mabossgen.api.base import BaseModel, checked_model
 from mabossgen.errors import ModelError, not_for
 from mabossgen.simulation.options import RunOptions
-from mabossgen.studies.execution import checked_model
 from mabossgen.studies.interventions.candidates import Choice
 from mabossgen.studies.interventions.goals import Goal, read_goal
 from mabossgen.studies.interventions.race import Race, Test
