@@ -115,6 +115,8 @@ NAMES = {
         for module, names in _FROM_OPTIONS.items()
         for name in names.split()
     },
+    "api.arguments:as_count": "model.values:as_count",
+    "api.arguments:option_values": "model.values:option_values",
     "cli.study:carry_out": "cli.study:run_and_report",
     "cli.values:chances": "cli.values:probabilities",
     "compiler.emit:emit": "compiler.model_source:model_source",

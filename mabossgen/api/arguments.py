@@ -15,9 +15,7 @@ from mabossgen.model.statements import (
     SetOption,
     Statement,
 )
-from mabossgen.model.values import as_count as as_count
-from mabossgen.model.values import as_number as as_number
-from mabossgen.model.values import option_values as option_values
+from mabossgen.model.values import as_number
 from mabossgen.model.warnings import warn
 
 # In a list of nodes and their states, it marks a name that the model's file stores.

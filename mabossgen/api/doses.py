@@ -3,11 +3,12 @@
 import math
 import re
 
-from mabossgen.api.arguments import as_items, as_number, as_state, one_or_several
+from mabossgen.api.arguments import as_items, as_state, one_or_several
 from mabossgen.errors import ModelError, suggestion
 from mabossgen.model.drugs import MODES, Drug, LabelledTargets, Targets, targets_label
 from mabossgen.model.levels import level_label, level_states
 from mabossgen.model.network import Network
+from mabossgen.model.values import as_number
 
 # A plus that no name follows is the end of one, as in CD4+.
 _BETWEEN_TARGETS = r"\+(?=\s*[^\s+:])"

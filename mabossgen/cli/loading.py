@@ -12,7 +12,6 @@ from mabossgen.api.arguments import (
     initial_statements,
     mutation_states,
     option_statements,
-    option_values,
     output_statements,
 )
 from mabossgen.api.base import BaseModel
@@ -26,6 +25,7 @@ from mabossgen.formats.models import configuration_beside, read_model
 from mabossgen.formats.reuse import reusing
 from mabossgen.model.network import Network
 from mabossgen.model.statements import Statement
+from mabossgen.model.values import option_values
 
 _Model = TypeVar("_Model", bound=BaseModel[Any])
 

@@ -27,6 +27,7 @@ from mabossgen.model.expressions import ZERO, Expression, Number
 from mabossgen.model.network import CellEvents, Network
 from mabossgen.model.settings import OPTIONS
 from mabossgen.model.statements import SetInitialPopulation, SetVariable, Statement
+from mabossgen.model.values import as_number, option_values
 from mabossgen.output import PathLike
 from mabossgen.populations.popmaboss.model import PopModel
 from mabossgen.populations.popmaboss.program import PopProgram
@@ -205,7 +206,7 @@ class _Network(_Listing, dict[str, _Node]):
         """The keys of `weights` are populations, each a tuple of (states, cells)."""
 
         def number(value: object) -> Number:
-            return Number(arguments.as_number(value, "each part of an initial population"))
+            return Number(as_number(value, "each part of an initial population"))
 
         populations = tuple(
             (
@@ -239,10 +240,10 @@ class _Parameters(_Listing, MutableMapping[str, Any]):
 
     def __setitem__(self, name: str, value: Any) -> None:
         if name.startswith("$"):
-            number = Number(arguments.as_number(value, name))
+            number = Number(as_number(value, name))
             self._network.statements.append(SetVariable(name[1:], number))
         else:
-            values = arguments.option_values({name: value})
+            values = option_values({name: value})
             self._network.statements += arguments.option_statements({name: values[name]})
 
     def __delitem__(self, name: str) -> None:

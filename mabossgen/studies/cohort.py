@@ -7,7 +7,6 @@ from typing import Any, Unpack
 
 from mabossgen.api.arguments import (
     as_items,
-    as_number,
     as_state,
     each_node_once,
     is_by_name,
@@ -23,6 +22,7 @@ from mabossgen.lazy import pd
 from mabossgen.model.drugs import Drug, targets_label
 from mabossgen.model.network import Network
 from mabossgen.model.settings import mutation_labels
+from mabossgen.model.values import as_number
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 from mabossgen.studies.execution import run_study

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
-from mabossgen.api.arguments import as_number
 from mabossgen.api.base import BaseModel, checked_model
 from mabossgen.conditions.condition import Condition
 from mabossgen.conditions.ids import row_ids
@@ -14,6 +13,7 @@ from mabossgen.conditions.table import ConditionTable
 from mabossgen.errors import ModelError, listed
 from mabossgen.formats.printing import format_number
 from mabossgen.lazy import pd
+from mabossgen.model.values import as_number
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 from mabossgen.studies.execution import run_study

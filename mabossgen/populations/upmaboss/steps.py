@@ -15,6 +15,7 @@ from mabossgen.formats.upp import parse_population
 from mabossgen.model.settings import Settings, mutation_labels
 from mabossgen.model.statements import MAX_STEPS, PopulationRules
 from mabossgen.model.treatment import warn_of_late_drugs
+from mabossgen.model.values import as_number
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 from mabossgen.populations.upmaboss import drugs
@@ -230,7 +231,7 @@ def population(
 def _step_count(steps: object, path: str) -> int:
     if steps is None:
         raise ModelError(f"{path} does not say how many steps to make; add a line like steps = 20;")
-    number = arguments.as_number(steps, "steps")
+    number = as_number(steps, "steps")
     if not (0 <= number <= MAX_STEPS and number.is_integer()):
         raise ModelError(f"steps must be a whole number from 0 to {MAX_STEPS:,}, not {steps!r}")
     return int(number)
@@ -241,7 +242,7 @@ def _initial_probabilities(model: Model, initial: object) -> dict[str, float]:
     given = arguments.as_items(initial or {}, "initial", "{'Drug': 1}")
     for name, value in arguments.each_node_once(model.network, given, "initial").items():
         what = f"the initial state of {name}"
-        convert = arguments.as_state if isinstance(value, str) else arguments.as_number
+        convert = arguments.as_state if isinstance(value, str) else as_number
         on_probabilities[name] = float(convert(value, what))
         if not 0 <= on_probabilities[name] <= 1:
             raise ModelError(f"{what} must be a probability from 0 to 1, not {value!r}")
