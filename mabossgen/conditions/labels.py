@@ -11,6 +11,7 @@ from mabossgen.api.doses import drugs_given
 from mabossgen.conditions.condition import Condition
 from mabossgen.errors import ModelError, suggestion
 from mabossgen.formats.rules import stored_rules
+from mabossgen.formats.tables.cells import STATE_WORDS
 from mabossgen.model.drugs import Drug
 from mabossgen.model.levels import level_states
 
@@ -23,7 +24,6 @@ _VARIABLE = re.compile(r"\$(\w+) *([=*/])(.+)")
 _INITIAL = re.compile(r"(.+)\.istate *=(.+)", re.IGNORECASE)
 _RATE = re.compile(r"(.+)\.rate_(up|down) *\*(.+)")
 _DOSE = re.compile(r"([^@(]*)(?:@([^:(]*)(?::([^(]*))?)?(?:\((\w+)\))?")
-_STATE_WORDS = ("ON", "OFF", "TRUE", "FALSE", "WT")
 
 
 class Regimen(NamedTuple):
@@ -105,7 +105,7 @@ def _parse_part(model: BaseModel[Any], part: str, kind: LabelKind, regimen: Regi
 
     name, equals, value_text = map(str.strip, part.partition("="))
     is_level = name in network.levels and re.fullmatch("[2-9]|[1-9][0-9]+", value_text)
-    is_held = value_text.upper() in _STATE_WORDS or is_level
+    is_held = value_text.upper() in STATE_WORDS or is_level
     if equals and (is_held or (kind == "mutant" and ":" not in name)):
         return Condition(part, mutations=mutation_states(network, {name: value_text}))
     if kind != "treatment" and network.has(name) and re.fullmatch(r"([01]([.,]0*)?)?", value_text):

@@ -66,7 +66,7 @@ def read_data(
     groups: dict[str, tuple[Condition, list[_Measurement]]] = {}
     for row, condition in enumerate(given.conditions):
         named = replace(condition, label="", mutations=dict(sorted(condition.mutations.items())))
-        time = given.read(row, times_at, partial(_time, given.numbers))
+        time = given.read(row, times_at, partial(given.numbers.amount, "a time"))
         for name, column in given.measured.items():
             is_node = name in model.nodes
             read = partial(_share, given.numbers, "a share of cells")
@@ -122,12 +122,6 @@ def _error(given: ConditionTable, row: int, name: str, most: float) -> float:
     if (count := given.read(row, counts_at, given.numbers.read) or 0) < 1:
         raise given.error("a standard deviation needs a count of at least 1", row, counts_at)
     return deviation / math.sqrt(count)
-
-
-def _time(numbers: Numbers, text: str) -> float:
-    if not 0 <= (time := numbers.read(text)) < math.inf:
-        raise ModelError(f"a time is finite and not negative, which {text} is not")
-    return time
 
 
 def _share(numbers: Numbers, what: str, text: str, most: float = 1) -> float:

@@ -67,14 +67,14 @@ def _table_rows(
             warn(f"{given.table.source}: a blank {kind} is taken for {meaning}")
     for at, condition in enumerate(given.conditions):
         times = given.own.get("time", given.own.get("max_time"))
-        time = given.read(at, times, partial(_amount, numbers, "a time"))
-        weight = given.read(at, given.own.get("weight"), partial(_amount, numbers, "a weight"))
+        time = given.read(at, times, partial(numbers.amount, "a time"))
+        weight = given.read(at, given.own.get("weight"), partial(numbers.amount, "a weight"))
         if (time := ended if time is None else time) == model.settings.max_time:
             time = None
         experiment = Experiment(condition, time, changes.of(condition))
         for name, column in given.measured.items():
             errors = given.errors.get(Column("error", name))
-            error = given.read(at, errors, partial(_amount, numbers, "a standard error")) or 0
+            error = given.read(at, errors, partial(numbers.amount, "a standard error")) or 0
             # A population's columns count cells.
             is_share = name in model.nodes and model.settings.init_pop is None
             read = partial(_expectation, numbers, tolerance, error, is_share=is_share)
@@ -92,12 +92,6 @@ def _row_name(table: Table, at: int, ids: int | None) -> str:
     """Its id, or else its line in the file or its number in the DataFrame."""
     row = table.rows[at]
     return (ids is not None and row.cells[ids]) or str(row.line if table.is_file else at + 1)
-
-
-def _amount(numbers: Numbers, what: str, text: str) -> float:
-    if not 0 <= (amount := numbers.read(text)) < math.inf:
-        raise ModelError(f"{what} is finite and not negative, which {text} is not")
-    return amount
 
 
 def _expectation(
@@ -171,7 +165,7 @@ def _boolmore_rows(
         condition = cell(inputs, partial(held_in, others=Condition()))
         condition = cell(held, partial(held_in, others=condition))
         experiment = Experiment(condition, None, changes.of(condition))
-        weight = cell(weights, partial(_amount, numbers, "a weight"))
+        weight = cell(weights, partial(numbers.amount, "a weight"))
         yield Observation(
             label, experiment, cell(observed, measured), cell(categories, category), weight
         )

@@ -1,5 +1,6 @@
 """Numbers as people write them: with either decimal mark, thousands apart, or in per cent."""
 
+import math
 import re
 from collections.abc import Iterable
 
@@ -49,6 +50,12 @@ class Numbers:
                 )
             mark = self._stated or mark
         return _number(text, mark)
+
+    def amount(self, what: str, text: str) -> float:
+        """A number that is finite and not negative. A message calls it `what`."""
+        if not 0 <= (amount := self.read(text)) < math.inf:
+            raise ModelError(f"{what} is finite and not negative, which {text} is not")
+        return amount
 
 
 def _compact(text: str) -> str:
