@@ -24,7 +24,7 @@ def describe(
 ) -> dict[str, str]:
     network = program.network
     inputs = [node.name for node in network.nodes if _is_input(node, settings)]
-    fixed = _fixed_at_start(settings)
+    fixed = settings.fixed_starts
     used = {*network.variables, *variables_read(statements), *settings.formula_variables}
     held = mutation_labels(settings.mutations)
     drugs = [drug.label for drug in settings.drugs]
@@ -104,7 +104,7 @@ def _kernel(program: Program, settings: Settings) -> str:
 
 def fixed_inputs(network: Network, settings: Settings) -> list[str]:
     """The inputs that start in the same state in every cell."""
-    fixed = _fixed_at_start(settings)
+    fixed = settings.fixed_starts
     return [node.name for node in network.nodes if node.name in fixed and _is_input(node, settings)]
 
 
@@ -129,12 +129,3 @@ def _is_input(node: Node, settings: Settings) -> bool:
         return aliases[attribute]
 
     return rate("rate_up", False) == rate("rate_down", True) == 0
-
-
-def _fixed_at_start(settings: Settings) -> set[str]:
-    return {
-        name
-        for group in settings.initial
-        for name, column in zip(group.nodes, zip(*group.rows, strict=True), strict=True)
-        if len(set(column)) == 1
-    }

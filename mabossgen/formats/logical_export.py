@@ -24,7 +24,7 @@ def format_logical(network: Network, settings: Settings, path: Path) -> tuple[st
     is_boolnet = path.suffix.lower() == ".bnet"
     held = simplified(settings)
     rules = {node.name: _rule(node, held, path) for node in as_declared(network.nodes)}
-    starts = {} if is_boolnet else _fixed_starts(held)
+    starts = {} if is_boolnet else held.fixed_starts
     lost = "; ".join(_left_out(network, settings, rules, starts))
     note = f"{'BoolNet' if is_boolnet else 'SBML-qual'} cannot hold {lost}"
     if is_boolnet:
@@ -49,15 +49,6 @@ def _rule(node: Node, settings: Settings, path: Path) -> Expression:
 def _is_boolean(rule: Expression) -> bool:
     is_logic = isinstance(rule, Number | NodeRef | Not | Logical)
     return is_logic and all(map(_is_boolean, children(rule)))
-
-
-def _fixed_starts(settings: Settings) -> dict[str, bool]:
-    return {
-        name: column[0]
-        for group in settings.initial
-        for name, column in zip(group.nodes, zip(*group.rows, strict=True), strict=True)
-        if len(set(column)) == 1
-    }
 
 
 def _left_out(

@@ -4,7 +4,7 @@ That is the options of a configuration, the initial states, and the nodes that a
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import compress, repeat, starmap
@@ -33,6 +33,10 @@ class InitialGroup:
     nodes: tuple[str, ...]
     rows: tuple[tuple[bool, ...], ...]
     probabilities: tuple[float, ...]
+
+    def columns(self) -> Iterator[tuple[str, tuple[bool, ...]]]:
+        """Each node, with its state in every row."""
+        return zip(self.nodes, zip(*self.rows, strict=True), strict=True)
 
 
 @dataclass(frozen=True)
@@ -115,6 +119,12 @@ class Settings:
     def formula_variables(self) -> list[str]:
         """The variables that the readouts and events read."""
         return [name for each in (*self.readouts, *self.events) for name in each.variables]
+
+    @property
+    def fixed_starts(self) -> dict[str, bool]:
+        """The nodes that start alike in every cell, and whether each is on."""
+        columns = (column for group in self.initial for column in group.columns())
+        return {name: states[0] for name, states in columns if len(set(states)) == 1}
 
     @property
     def most_first_cells(self) -> int:

@@ -187,7 +187,7 @@ class _Changes:
         self._chances = {
             name: math.fsum(compress(group.probabilities, column))
             for group in model.settings.initial
-            for name, column in zip(group.nodes, zip(*group.rows, strict=True), strict=True)
+            for name, column in group.columns()
         }
         self._is_input = cache(self._never_flips)
 

@@ -90,7 +90,7 @@ def _nodes(network: Network, settings: Settings, rules: Rules) -> list[_Node]:
     initial = {
         name: sum(share for share, on in zip(group.probabilities, column, strict=True) if on)
         for group in settings.initial
-        for name, column in zip(group.nodes, zip(*group.rows, strict=True), strict=True)
+        for name, column in group.columns()
     }
     return [
         _Node(name, at, rule, fed[name], name not in settings.internal, initial.get(name, 0.5))
