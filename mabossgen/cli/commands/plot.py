@@ -7,7 +7,7 @@ examples:
 
 import argparse
 
-from mabossgen.cli.console import note
+from mabossgen.cli.console import note_written
 from mabossgen.cli.options import add_palette_option, add_value
 from mabossgen.cli.values import labels
 from mabossgen.errors import ModelError
@@ -56,4 +56,4 @@ def execute(arguments: argparse.Namespace) -> None:
             compare(
                 shown, nodes=arguments.nodes, kind=arguments.kind, palette=palette, figure=figure
             )
-    note(f"Wrote {picture}")
+    note_written([picture])

@@ -15,7 +15,7 @@ from mabossgen.api.model import single_network
 from mabossgen.api.saving import model_paths
 from mabossgen.cli import loading, options, values
 from mabossgen.cli.commands.score import add_experiment_options
-from mabossgen.cli.console import note
+from mabossgen.cli.console import note_written
 from mabossgen.cli.reports import check_outputs, write_table
 from mabossgen.revision.repair import ROUNDS, repair
 
@@ -52,7 +52,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if written:
         result.model.save(arguments.output)
         write_table(result.edits, written[-1])
-        note(f"Wrote {', '.join(map(str, written))}")
+        note_written(written)
     print(result, flush=True)
     if not result.finished:
         raise KeyboardInterrupt

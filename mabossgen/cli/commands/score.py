@@ -12,7 +12,7 @@ import argparse
 from pathlib import Path
 
 from mabossgen.cli import loading, options, values
-from mabossgen.cli.console import note
+from mabossgen.cli.console import note_written
 from mabossgen.cli.reports import check_outputs, write_table
 from mabossgen.scoring.score import METHODS, STEP, TOLERANCE, score
 
@@ -49,7 +49,7 @@ def execute(arguments: argparse.Namespace) -> None:
         table = score(model, experiments, arguments.by, **keywords)
     if arguments.output is not None:
         write_table(table, arguments.output)
-        note(f"Wrote {arguments.output}")
+        note_written([arguments.output])
     for row in table[~table["passed"]].to_dict("records"):
         time = f" at time {row['time']:g}" if "time" in row else ""
         origin = f" from {row['wild_type']:.3f}" if row["expected"] in ("up", "down") else ""
