@@ -7,7 +7,7 @@ from html import escape
 
 from mabossgen.compiler.program import Program
 from mabossgen.model.evaluation import evaluate
-from mabossgen.model.expressions import Alias, NodeRef, Variable, cell_counts, references
+from mabossgen.model.expressions import Alias, NodeRef, Variable, cell_counts
 from mabossgen.model.network import Network, Node
 from mabossgen.model.settings import Settings, mutation_labels
 from mabossgen.model.shortcuts import variables_read
@@ -110,8 +110,7 @@ def fixed_inputs(network: Network, settings: Settings) -> list[str]:
 
 def _is_input(node: Node, settings: Settings) -> bool:
     """Whether the node reads no other and keeps its state, like `node A {}` or `logic = A`."""
-    names = (name for rule in node.rules.values() for name in references(rule))
-    if any(isinstance(name, NodeRef) and name.name != node.name for name in names):
+    if node.regulators - {node.name}:
         return False
     if any(any(cell_counts(rule)) for rule in node.rules.values()):
         return False

@@ -7,8 +7,8 @@ from mabossgen.errors import OutputError, listed
 from mabossgen.formats.bnd import as_declared
 from mabossgen.formats.printing import format_expression
 from mabossgen.formats.sbml.writing import format_sbml
-from mabossgen.model.expressions import Expression, Logical, NodeRef, Not, Number, children
-from mabossgen.model.logic import target_rule
+from mabossgen.model.expressions import Expression, Number
+from mabossgen.model.logic import is_boolean, target_rule
 from mabossgen.model.network import Network, Node
 from mabossgen.model.settings import Settings
 from mabossgen.model.treatment import simplified
@@ -38,17 +38,12 @@ def format_logical(network: Network, settings: Settings, path: Path) -> tuple[st
 def _rule(node: Node, settings: Settings, path: Path) -> Expression:
     if node.name in settings.mutations:
         return Number(float(settings.mutations[node.name]))
-    if not _is_boolean(rule := target_rule(node, settings.variables)):
+    if not is_boolean(rule := target_rule(node, settings.variables)):
         raise OutputError(
             f"cannot write {path}: the rates of {node.name} do arithmetic on too many nodes to be "
             "written with &, | and !"
         )
     return rule
-
-
-def _is_boolean(rule: Expression) -> bool:
-    is_logic = isinstance(rule, Number | NodeRef | Not | Logical)
-    return is_logic and all(map(_is_boolean, children(rule)))
 
 
 def _left_out(

@@ -40,6 +40,12 @@ def opposite(rule: Expression) -> Expression:
     return rule.operand if isinstance(rule, Not) else Not(rule)
 
 
+def is_boolean(rule: Expression) -> bool:
+    """Whether it is made of nodes and numbers with nothing but &, |, ^ and !."""
+    is_logic = isinstance(rule, Number | NodeRef | Not | Logical)
+    return is_logic and all(map(is_boolean, children(rule)))
+
+
 def target_rule(node: Node, variables: Mapping[str, float]) -> Expression:
     """The rule, in nodes alone, that is true where the node can turn on or cannot turn off."""
     rates = (written_out(Alias(rate), variables, node.rules) for rate in ("rate_up", "rate_down"))

@@ -12,13 +12,12 @@ from mabossgen.model.expressions import (
     Logical,
     NodeRef,
     Not,
-    Number,
     children,
     nodes_in,
     references,
 )
 from mabossgen.model.levels import level_states
-from mabossgen.model.logic import all_of, any_of, opposite
+from mabossgen.model.logic import all_of, any_of, is_boolean, opposite
 from mabossgen.model.network import Network, Node
 from mabossgen.model.warnings import warn
 from mabossgen.revision.constraints import Constraints
@@ -145,7 +144,7 @@ def editors(network: Network, constraints: Constraints) -> dict[str, Editor]:
         logic = node.rules.get("logic", ZERO)
         names = nodes_in(logic)
         read = (name for rule in node.rules.values() for name in references(rule))
-        if not _is_boolean(logic) or len(names) > MOST_REGULATORS:
+        if not is_boolean(logic) or len(names) > MOST_REGULATORS:
             unfit += [node.name] * (node.name not in constraints.fixed)
             continue
         tables = Tables(names)
@@ -164,11 +163,6 @@ def editors(network: Network, constraints: Constraints) -> dict[str, Editor]:
             f"and !, so it leaves these as they are: {listed(unfit)}"
         )
     return found
-
-
-def _is_boolean(rule: Expression) -> bool:
-    is_known = isinstance(rule, NodeRef | Number | Not | Logical)
-    return is_known and all(map(_is_boolean, children(rule)))
 
 
 def _literals(rule: Expression, sign: bool = True) -> Iterator[Literal]:

@@ -21,7 +21,6 @@ from mabossgen.model.expressions import (
     Not,
     Number,
     Variable,
-    references,
 )
 from mabossgen.model.network import Network, Node
 
@@ -88,8 +87,7 @@ def fed_nodes(network: Network) -> dict[str, list[str]]:
     """For each node of `network`, itself and the nodes whose rates read it, in order."""
     fed: dict[str, list[str]] = {name: [] for name in network.names}
     for node in network.nodes:
-        read = (name for rule in node.rules.values() for name in references(rule))
-        for source in {node.name, *(each.name for each in read if isinstance(each, NodeRef))}:
+        for source in {node.name, *node.regulators}:
             fed[source].append(node.name)
     return fed
 
