@@ -13,7 +13,6 @@ from mabossgen.fitting.data import Data
 from mabossgen.fitting.intervals import Intervals
 from mabossgen.fitting.predictions import observing, values_at
 from mabossgen.formats.printing import format_number
-from mabossgen.formats.tables import text_field
 from mabossgen.lazy import Figure, pd
 from mabossgen.output import PathLike, write_all
 from mabossgen.results.base import BaseResult, Compared, plots
@@ -21,6 +20,7 @@ from mabossgen.results.plotting.palettes import Colouring, Palette
 from mabossgen.results.record import Record
 from mabossgen.simulation.estimates import Estimates
 from mabossgen.simulation.options import RunOptions
+from mabossgen.studies.resuming import csv_line
 
 SUFFIXES = ("_fit.csv", "_residuals.csv", "_fit.cfg")
 
@@ -155,16 +155,13 @@ class FitResult(BaseResult):
     def save(self, prefix: PathLike) -> list[Path]:
         """Write the table, the residuals, and a `.cfg` with the estimates. All appear, or none."""
         residuals = self.residuals
-        lines = [",".join(residuals.columns)]
-        for label, time, node, *numbers in residuals.itertuples(index=False):
-            cells = ("" if np.isnan(each) else repr(each) for each in numbers)
-            lines.append(",".join([text_field(label), repr(time), node, *cells]))
+        rows = [csv_line(residuals.columns), *map(csv_line, residuals.itertuples(index=False))]
         remarks = ["" if known else " // not determined" for known in self.table["identifiable"]]
         settings = [
             f"${name} = {format_number(value)};{remark}\n"
             for (name, value), remark in zip(self.parameters.items(), remarks, strict=True)
         ]
-        texts = (self.table.to_csv(), "\n".join(lines) + "\n", "".join(settings))
+        texts = (self.table.to_csv(), b"".join(rows).decode(), "".join(settings))
         paths = fit_paths(prefix)
         write_all(zip(paths, texts, strict=True))
         return paths
