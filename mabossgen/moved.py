@@ -160,7 +160,7 @@ NAMES = {
     "studies.population.course:Course": "populations.upmaboss.steps:SteppedPopulation",
     "studies.population.drawing:ratios": "results.plotting.plots:population_ratios",
     "studies.population.result:PAGE_SIZE": "populations.upmaboss.result:FIGURE_SIZE",
-    "studies.resuming:stored_attributes": "studies.resuming:attributes_of",
+    "studies.resuming:stored_attributes": "conditions.attributes:attributes_of",
     "studies.study:Options": "studies.study:StudyKeywords",
     "studies.study:Findings": "studies.study:StudyResult",
 }

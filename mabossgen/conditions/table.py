@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 from mabossgen.api.arguments import as_state
 from mabossgen.api.base import BaseModel
+from mabossgen.conditions.attributes import with_stored_conditions
 from mabossgen.conditions.condition import WILD_TYPE, Condition
 from mabossgen.conditions.ids import is_row_numbers, without_row_numbers
 from mabossgen.conditions.labels import LabelKind, Regimen, parse_label
@@ -61,8 +62,10 @@ class ConditionTable:
             is_midas = self.has_data and is_midas_title(title)
             return is_midas or any(each.kind in kinds for each in self.titles.meanings(title))
 
-        table = read_table(source, is_column)
-        reshaped = None
+        written = read_table(source, is_column)
+        table = with_stored_conditions(written, source)
+        stored = range(len(written.header.cells), len(table.header.cells))
+        reshaped, self._has_stored = None, bool(stored)
         if self.has_data and any(map(is_midas_title, table.header.cells)):
             reshaped = from_midas(table, model.network, decimal)
         elif self.has_data:
@@ -95,6 +98,7 @@ class ConditionTable:
         # The columns that tell what the rows are, as a study's own table would.
         self.naming = sorted([*self._labels, *self._doses(), *self._regimen])
         used = {*self._settings, *self.naming, *self.own.values(), *self.errors.values()}
+        self.naming = [at for at in self.naming if at not in stored]
         with_errors = {each.name for each in self.errors}
         used |= {at for name, at in self.measured.items() if self.has_data or name in with_errors}
         unread = [at for at in range(len(table.header.cells)) if at not in used]
@@ -127,7 +131,9 @@ class ConditionTable:
         """Whether the `naming` columns alone give every row's condition."""
         named = (self._condition(row, ["dose"]) for row in range(len(self.conditions)))
         pairs = zip(named, self.conditions, strict=True)
-        return all({*a.label.split(";")} == {*b.label.split(";")} for a, b in pairs)
+        return not self._has_stored and all(
+            {*a.label.split(";")} == {*b.label.split(";")} for a, b in pairs
+        )
 
     def naming_cells(self, at: int) -> list[str | float]:
         """The cells of one of the `naming` columns, in which doses and times are numbers."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mabossgen.api.base import BaseModel
+from mabossgen.conditions.attributes import attributes_of
 from mabossgen.conditions.condition import Condition
 from mabossgen.conditions.table import ConditionTable
 from mabossgen.conditions.titles import Column
@@ -18,7 +19,6 @@ from mabossgen.lazy import pd
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 from mabossgen.simulation.estimates import Floats
-from mabossgen.studies.resuming import attributes_of
 
 # A computed share or error that should be 0 or 1 may miss it by this much.
 _ROUNDING = 1e-12

@@ -12,6 +12,7 @@ from typing import Any
 
 from mabossgen.api.base import BaseModel
 from mabossgen.attractors.flips import written_rates
+from mabossgen.conditions.attributes import attributes_of
 from mabossgen.conditions.condition import Condition
 from mabossgen.conditions.labels import parse_label
 from mabossgen.conditions.table import ConditionTable
@@ -23,7 +24,6 @@ from mabossgen.model.expressions import ZERO
 from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 from mabossgen.scoring.observations import Expectation, Experiment, Observation
-from mabossgen.studies.resuming import attributes_of
 
 # A value that comes with its standard error may be missed by this many, as chance would.
 _ERRORS_ALLOWED = 4

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, Unpack
 
 from mabossgen.api.arguments import (
@@ -40,11 +41,19 @@ class CohortStudy(Study):
 
     patients: Sequence[Patient]
     treatments: Sequence[Condition]
+    shared_initial: Mapping[str, Any]
 
     def labels(self) -> LabelColumns:
         ids = [patient.id for patient in self.patients for _ in self.treatments]
         names = [each.label for each in self.treatments] * len(self.patients)
         return {PATIENT: ids, TREATMENT: names} if len(self.treatments) > 1 else {PATIENT: ids}
+
+    def conditions_by_id(self) -> Mapping[str, Condition]:
+        if not all(isinstance(on, Real) for on in self.shared_initial.values()):
+            return {}  # A label cannot hold a joint table.
+        shared = {node: float(on) for node, on in self.shared_initial.items()}
+        untreated = self.variants[:: len(self.treatments)]
+        return {each.label: replace(each, initial={**shared, **each.initial}) for each in untreated}
 
     def stored_rows(self) -> Iterable[object]:
         treatments = [
@@ -159,7 +168,7 @@ def cohort_study(
         for own in personal
         for each in treatments
     ]
-    return model, CohortStudy(PATIENT, cases, False, patients, treatments)
+    return model, CohortStudy(PATIENT, cases, False, patients, treatments, shared)
 
 
 def _listed(given: object) -> list[Any]:

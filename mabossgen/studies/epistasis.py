@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mabossgen.conditions.attributes import attributes_of
 from mabossgen.conditions.condition import WILD_TYPE
 from mabossgen.conditions.ids import row_ids
 from mabossgen.errors import ModelError, suggestion
@@ -14,7 +15,6 @@ from mabossgen.model.warnings import warn
 from mabossgen.output import PathLike
 from mabossgen.results.states import name_in_results
 from mabossgen.simulation.estimates import Floats
-from mabossgen.studies.resuming import attributes_of
 
 _MUTANT = "mutant"
 # Dividing by a wild type that is rarer than this would magnify noise.

@@ -66,7 +66,7 @@ def run_study(
                 RANDOM_STREAM,
                 [name for name in columns if name not in left_out],
                 zip(*names, strict=True),
-                {"title": title, "model_nodes": " ".join(model.nodes)},
+                {"title": title, "model_nodes": " ".join(model.nodes), **study.stored_conditions},
             ):
                 values[resumed, kept] = row_kept
                 resumed += 1

@@ -10,8 +10,9 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from io import FileIO
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
+from mabossgen.conditions.attributes import ATTRIBUTES, fingerprint_path
 from mabossgen.errors import OutputError
 from mabossgen.formats.tables import text_field
 from mabossgen.model.warnings import warn
@@ -26,7 +27,6 @@ Labels: TypeAlias = Sequence[str | float]
 # These are stored with the fingerprint, but a study goes on whatever they were.
 _VERSION = "mabossgen version"
 _STREAMS = "random streams"
-_ATTRIBUTES = "attributes"
 
 _HINT = "use --overwrite to start again, or write to another file"
 
@@ -74,7 +74,7 @@ class ResumableCsv:
         """
         if self._content:
             self._check_fingerprint(fingerprint)
-        self._fingerprint, self._stream = {**fingerprint, _ATTRIBUTES: attributes}, stream
+        self._fingerprint, self._stream = {**fingerprint, ATTRIBUTES: attributes}, stream
         self._header = csv_line(columns)
         *lines, unfinished = self._content.split(b"\n")
         self._kept_bytes = len(self._content) - len(unfinished)
@@ -137,7 +137,7 @@ class ResumableCsv:
         differences = []
         for key in fingerprint | self.earlier:
             before, now = self.earlier.get(key), fingerprint.get(key)
-            if before != now and key not in (_VERSION, _STREAMS, _ATTRIBUTES):
+            if before != now and key not in (_VERSION, _STREAMS, ATTRIBUTES):
                 is_number = isinstance(now, int | float)
                 differences.append(f"{key} ({before}, now {now})" if is_number else key)
         if differences:
@@ -148,22 +148,6 @@ class ResumableCsv:
 
     def _changed(self, line: int) -> OutputError:
         return OutputError(f"cannot resume {self._path}: line {line} has been changed; {_HINT}")
-
-
-def fingerprint_path(output: PathLike) -> Path:
-    """The `.study` file beside the output, or beside its target if it is a link."""
-    return Path(f"{os.path.realpath(output)}.study")
-
-
-def attributes_of(table: object) -> Mapping[Any, Any]:
-    """What a study's columns cannot say: its table's `attrs`, or those stored beside its file."""
-    if not isinstance(table, str | os.PathLike):
-        return getattr(table, "attrs", {})
-    with suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
-        stored = json.loads(fingerprint_path(table).read_bytes())
-        ended = {} if "steady_state" in stored else {"max_time": float(stored["max_time"])}
-        return ended | {key: str(value) for key, value in stored.get(_ATTRIBUTES, {}).items()}
-    return {}
 
 
 @contextmanager

@@ -1,12 +1,15 @@
 """A study: conditions of one model, each simulated to `max_time`, and the table that they give."""
 
+import json
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mabossgen.conditions.attributes import CONDITIONS
 from mabossgen.conditions.condition import Condition
 from mabossgen.lazy import pd
 from mabossgen.model.drugs import Drug
@@ -49,6 +52,16 @@ class Study:
     def labels(self) -> LabelColumns:
         """The columns that tell the rows apart."""
         return {self.label_column: [variant.label for variant in self.variants]}
+
+    def conditions_by_id(self) -> Mapping[str, Condition]:
+        """What each label of the `label_column` stands for, if it is only an id."""
+        return {}
+
+    @cached_property
+    def stored_conditions(self) -> dict[str, str]:
+        """The attribute by which a table of ids reads back as the conditions that it ran."""
+        texts = {name: each.text for name, each in self.conditions_by_id().items()}
+        return {CONDITIONS: json.dumps([self.label_column, texts])} if texts else {}
 
     def stored_rows(self) -> Iterable[object]:
         """What a fingerprint holds of each row. Released files fix the form for each study."""
@@ -135,6 +148,7 @@ class StudyResult:
             "counts_cells": self.counts_cells or None,
             MAX_TIME: None if is_steady else time,
             SAMPLES: self.layout.samples,
+            **self.study.stored_conditions,
         }
         return {key: value for key, value in about.items() if value is not None}
 

@@ -1,7 +1,7 @@
 """Sweeps: a row for each patient or condition of a table, or each variable scaled up and down."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -25,9 +25,13 @@ _ID = "id"
 @dataclass(frozen=True)
 class _Sweep(Study):
     names: LabelColumns  # the table's own ids, labels and doses
+    has_only_ids: bool
 
     def labels(self) -> LabelColumns:
         return self.names
+
+    def conditions_by_id(self) -> Mapping[str, Condition]:
+        return {each.label: each for each in self.variants if self.has_only_ids}
 
 
 def sweep(
@@ -98,7 +102,7 @@ def sweep_study(
         names = {title: cells_of_ids, **names}
     rows_named = zip(given.conditions, labels, strict=True)
     conditions = [replace(each, label=label) for each, label in rows_named]
-    return _Sweep(next(iter(names)), conditions, False, names)
+    return _Sweep(next(iter(names)), conditions, False, names, not given.naming)
 
 
 def sensitivity(

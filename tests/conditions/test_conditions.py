@@ -59,15 +59,23 @@ def test_a_one_is_a_state_or_a_dose_by_its_column_and_is_never_guessed():
         lambda **how: mabossgen.sensitivity(MODEL, 2, ["k", "d"], **how),
         lambda **how: mabossgen.dose_response(MODEL, ["AKT", "p53:ON"], [0, 0.3], **how),
         lambda **how: mabossgen.cohort(
-            MODEL, initial=frame("id,AKT\nP,0"), drugs=["AKT", "ERK=0.5"], screen="AKT", **how
+            MODEL,
+            initial=[frame("id,AKT\nP,0.7"), {"ERK": 0.2}],
+            rates=frame("id,ERK\nP,0.9"),
+            drugs=["AKT", "ERK=0.5"],
+            screen="AKT",
+            **how,
         ),
+        lambda **how: mabossgen.sweep(MODEL, frame("id,$k,p53\na,3,\nb,0.2,OFF"), **how),
     ],
-    ids=["screen", "sensitivity", "doses", "cohort"],
+    ids=["screen", "sensitivity", "doses", "cohort", "sweep"],
 )
 def test_sweep_and_fit_read_what_a_study_writes(study, tmp_path):
     table = study(exact=True, output=tmp_path / "t.csv")
     for source in (table, tmp_path / "t.csv"):
-        again = mabossgen.sweep(MODEL, source, exact=True)
+        again = mabossgen.sweep(MODEL, source, exact=True).drop(
+            columns="condition", errors="ignore"
+        )
         pd.testing.assert_frame_equal(again, table[again.columns], atol=1e-6)
     data = read_data(MODEL, tmp_path / "t.csv", None)
     assert len(data.experiments) == len(table)
