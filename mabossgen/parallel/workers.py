@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -100,8 +100,11 @@ class Workers:
                 if is_shared:
                     _kept.note_unshared(time.perf_counter() - start)
                 return
-        with self.pool() as executor:
-            yield from _in_batches(executor, function, left, total - done)
+        with self.pool() as pool, closing(_in_batches(pool, function, left, total - done)) as rest:
+            yield from islice(rest, max(total - done - 1, 0))
+            # A caller that stops at the last result has not abandoned the work.
+            last = [*rest]
+        yield from last
 
 
 def _is_worth_workers(seconds: float, share_done: float, share_left: float) -> bool:
@@ -117,7 +120,7 @@ class _Batch(NamedTuple):
 
 def _in_batches(
     executor: AnyExecutor, function: Callable[[_Item], _Result], items: Iterator[_Item], total: int
-) -> Iterator[_Result]:
+) -> Generator[_Result, None, None]:
     """Batches grow to the size that their measured speed allows, and shrink towards the end."""
     size, sent, given = 1, 0, 0
 

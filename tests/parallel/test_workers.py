@@ -7,6 +7,7 @@ import signal
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from itertools import islice
 
 import psutil
 import pytest
@@ -115,7 +116,7 @@ def process_of(_):
 
 def test_workers_are_kept_until_their_surroundings_change(monkeypatch):
     def processes():
-        return set(Workers(2).map(process_of, range(40), 40, is_long=True))
+        return set(islice(Workers(2).map(process_of, range(40), 40, is_long=True), 40))
 
     first = processes() | processes()
     assert os.getpid() not in first
