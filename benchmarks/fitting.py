@@ -111,7 +111,7 @@ def _peer_evaluations(model: mabossgen.Model, frame: pd.DataFrame, case: _Case) 
     predictor = Predictor(model, data, [*case.truth], 0, RunOptions())
     (found,) = predictor.predict(centre[None], _SLOPE_SAMPLES, is_scored=True)
     assert data.errors is not None
-    slopes = found.slopes / data.errors[:, None]
+    slopes = (found.slopes / data.errors[:, None]).T
     bounds = Bounds(*np.log(DEFAULT_BOUNDS)[:, None].repeat(len(centre), axis=1))
     start = np.log([model.parameters[name] for name in case.truth])
 
