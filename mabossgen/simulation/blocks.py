@@ -34,7 +34,8 @@ def run_blocks(
 
     if workers.finishes_here(steps(), can_restart=len(blocks) > 1):
         return run
-    run = open_run(job)
+    if workers.executor is None:  # The trial has left sums in the run, and an unfinished block.
+        run = open_run(job)
     with workers.pool() as executor:
         count = capacity(executor) * (1 if run.expects_large_sums() else _TASKS_PER_WORKER)
         size = min(max(len(blocks) // count, 1), _MOST_BLOCKS_IN_TASK)
